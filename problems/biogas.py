@@ -1,0 +1,97 @@
+"""Biogas from a chemostat: over a finite horizon, on average, or discounted."""
+
+import math
+from functools import lru_cache
+from typing import ClassVar, Self
+
+import casadi as ca
+from pydantic import Field, model_validator
+
+from chemobench.core import Average, Discounted, Equations, Fixed, Horizon, Problem, ProblemSpec, System
+from chemobench.growth import Growth, GrowthLaw, Kinetics, check_law
+from chemobench.inputs import NonNegative, Positive
+from chemobench.reactors.chemostat import Chemostat, chemostat_rates
+
+
+@lru_cache(maxsize=256)
+def _system(kinetics: Kinetics) -> System:
+    def equations(t: ca.SX, state: ca.SX, u: ca.SX, p: ca.SX) -> Equations:
+        x, s = ca.vertsplit(state)
+        mu = kinetics(s, x, p[1:, 0])
+        return Equations(chemostat_rates(mu, x, s, u, s_in=p[0]), running=mu * x)
+
+    return System.build(("x", "s"), ("D",), 1 + len(kinetics.parameters), equations)
+
+
+@lru_cache(maxsize=1024)
+def _typical_rate(growth: GrowthLaw, s_in: float) -> float:
+    return float(growth(s_in / 2, s_in / 2))
+
+
+class _BiogasKeys(ProblemSpec):
+    growth: Growth = Field(description="the growth law mu(s, x)")
+    s_in: Positive = Field(description="substrate concentration of the feed")
+    d_max: Positive = Field(description="largest dilution rate")
+    x0: Positive = Field(description="biomass at the start")
+    s0: NonNegative = Field(description="substrate at the start, at most s_in")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.s0 > self.s_in:
+            raise ValueError(f"key 's0': must be at most s_in = {self.s_in:g}, not {self.s0:g}")
+        # Rounded up, so that the cases of a sweep share their checks.
+        x_max = self.s_in * 2.0 ** math.ceil(math.log2(self._most_biomass / self.s_in))
+        check_law(self.growth, self.s_in, x_max)
+        return self
+
+    @property
+    def _most_biomass(self) -> float:
+        """x + s moves monotonically towards s_in, whatever the control."""
+        return max(self.x0 + self.s0, self.s_in)
+
+    @property
+    def reactor(self) -> Chemostat:
+        return Chemostat(self.growth, self.s_in, self.d_max)
+
+    def _problem(self, horizon: Horizon) -> Problem:
+        return Problem(
+            system=_system(self.growth.kinetics),
+            parameters=self.reactor.parameters,
+            start=(self.x0, self.s0),
+            control_bounds=((0.0, self.d_max),),
+            horizon=horizon,
+            sense="maximize",
+            state_scales=(self._most_biomass, self.s_in),
+            time_scale=1 / (_typical_rate(self.growth, self.s_in) or self.d_max),
+            state_domain=((0.0, self._most_biomass), (0.0, self.s_in)),
+            reactor=self.reactor,
+        )
+
+
+class Biogas(_BiogasKeys):
+    """Maximise the biogas of a chemostat over a finite horizon."""
+
+    name: ClassVar[str] = "biogas"
+    horizon: Positive = Field(description="the final time")
+
+    def build(self) -> Problem:
+        return self._problem(Fixed(self.horizon))
+
+
+class BiogasAverage(_BiogasKeys):
+    """Maximise the long-run average biogas flow of a chemostat."""
+
+    name: ClassVar[str] = "biogas-average"
+
+    def build(self) -> Problem:
+        return self._problem(Average())
+
+
+class BiogasDiscounted(_BiogasKeys):
+    """Maximise the discounted biogas flow of a chemostat."""
+
+    name: ClassVar[str] = "biogas-discounted"
+    discount: Positive = Field(description="the discount rate")
+
+    def build(self) -> Problem:
+        return self._problem(Discounted(self.discount))

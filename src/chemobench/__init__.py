@@ -1,0 +1,1 @@
+"""A refereed benchmark suite for the optimal control of bioreactors."""

@@ -1,0 +1,31 @@
+"""The types that problems, methods and the referee exchange."""
+
+from .control import Chain, Control, Controller, Decide, Feedback, OpenLoop, Phase, Sampled, SwitchingLaw
+from .method import Method, Solution
+from .problem import Assumption, Average, Discounted, FirstEntry, Fixed, Free, Horizon, Problem, ProblemSpec
+from .system import Equations, System
+
+__all__ = [
+    "Assumption",
+    "Average",
+    "Chain",
+    "Control",
+    "Controller",
+    "Decide",
+    "Discounted",
+    "Equations",
+    "Feedback",
+    "FirstEntry",
+    "Fixed",
+    "Free",
+    "Horizon",
+    "Method",
+    "OpenLoop",
+    "Phase",
+    "Problem",
+    "ProblemSpec",
+    "Sampled",
+    "Solution",
+    "SwitchingLaw",
+    "System",
+]

@@ -1,0 +1,184 @@
+"""The controls that a method can hand to the referee."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chemobench.arrays import Array
+
+from .system import System, column, digest_of
+
+
+@dataclass(frozen=True, eq=False)
+class OpenLoop:
+    """A piecewise polynomial in time. It may jump at its breaks.
+
+    On piece k, control j is the sum over d of `coefficients[k, d, j] * z**d`, where z runs from -1 to 1.
+    The last break may be infinite if the last piece is constant.
+    """
+
+    breaks: Array
+    coefficients: Array
+    periodic: bool = False  # repeat for ever
+
+    def __post_init__(self) -> None:
+        if self.coefficients.ndim != 3 or self.breaks.shape != (len(self.coefficients) + 1,) or len(self.breaks) < 2:
+            raise ValueError("an open-loop control needs one more break than pieces, and at least one piece")
+        if self.breaks[0] != 0 or not (self.breaks[1:] >= self.breaks[:-1]).all():
+            raise ValueError("the breaks of an open-loop control must start at 0 and never decrease")
+        if self.periodic and not 0 < self.breaks[-1] < math.inf:
+            raise ValueError("a periodic control needs a positive, finite period")
+
+    @classmethod
+    def constant(cls, value: ArrayLike, end: float = math.inf) -> "OpenLoop":
+        return cls.steps([0.0, end], [np.atleast_1d(value)])
+
+    @classmethod
+    def steps(cls, breaks: ArrayLike, values: ArrayLike, periodic: bool = False) -> "OpenLoop":
+        """Hold `values[k]` from `breaks[k]` to `breaks[k + 1]`."""
+        held = np.asarray(values, dtype=float)
+        return cls(np.asarray(breaks, dtype=float), held.reshape(len(held), 1, -1), periodic)
+
+    @classmethod
+    def interpolate(cls, breaks: ArrayLike, nodes: ArrayLike, values: ArrayLike, periodic: bool = False) -> "OpenLoop":
+        """On piece k, pass through `values[k, i]` at the fraction `nodes[i]` of the piece."""
+        powers = np.vander(2 * np.asarray(nodes, dtype=float) - 1, increasing=True)
+        samples = np.asarray(values, dtype=float)
+        coefficients = np.linalg.solve(powers, samples.reshape(len(samples), len(powers), -1))
+        return cls(np.asarray(breaks, dtype=float), np.asarray(coefficients, dtype=float), periodic)
+
+    @property
+    def end(self) -> float:
+        """The time up to which the control is defined."""
+        return math.inf if self.periodic else float(self.breaks[-1])
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """Return the controls at times t, along a new last axis."""
+        times = np.asarray(t, dtype=float)
+        times = times % self.breaks[-1] if self.periodic else times
+        piece = np.clip(np.searchsorted(self.breaks, times, side="right") - 1, 0, len(self.coefficients) - 1)
+        width = self.breaks[piece + 1] - self.breaks[piece]
+        z = 2 * (times - self.breaks[piece]) / np.where(width > 0, width, 1.0) - 1
+        powers = z[..., None] ** np.arange(self.coefficients.shape[1])
+        return np.asarray(np.einsum("...d,...dj->...j", powers, self.coefficients[piece]))
+
+
+@dataclass(frozen=True)
+class SwitchingLaw:
+    """The symbolic part of a feedback: surfaces that cut up the state space, and a smooth control between them.
+
+    Where the controls on both sides of a surface push towards it, the state slides along it (Filippov). The referee
+    works out that motion from the true plant, so a singular arc needs no formula of its own.
+    """
+
+    digest: str
+    surfaces: ca.Function = field(compare=False, repr=False)  # (t, x, y, q)
+    control: ca.Function = field(compare=False, repr=False)  # (t, x, y, q, above)
+
+    @classmethod
+    def build(
+        cls,
+        system: System,
+        n_parameters: int,
+        control: Callable[[ca.SX, ca.SX, ca.SX, ca.SX, ca.SX], Any],
+        surfaces: Callable[[ca.SX, ca.SX, ca.SX, ca.SX], Sequence[Any]] = lambda t, x, y, q: (),
+    ) -> "SwitchingLaw":
+        """Trace `control(t, x, y, q, above)` and `surfaces(t, x, y, q)`.
+
+        y holds the plant's measured outputs and q the feedback's own parameters. `above[k]` is 1 where surface k is
+        positive and 0 where it is not. Scale each surface to a size of about one.
+        """
+        t, x, _, _ = system.symbols()
+        y, q = ca.SX.sym("y", len(system.output_names)), ca.SX.sym("q", n_parameters)
+        levels = column(surfaces(t, x, y, q))
+        above = ca.SX.sym("above", levels.numel())
+        value = control(t, x, y, q, above)
+        functions = [
+            ca.Function("surfaces", [t, x, y, q], [levels]),
+            ca.Function("control", [t, x, y, q, above], [column(value if isinstance(value, Sequence) else [value])]),
+        ]
+        return cls(digest_of(functions), *functions)
+
+    @cached_property
+    def n_surfaces(self) -> int:
+        return int(self.surfaces.size1_out(0))
+
+    @cached_property
+    def autonomous(self) -> bool:
+        t, x, y, q, above = self.control.sx_in()
+        return not ca.depends_on(ca.vertcat(self.surfaces(t, x, y, q), self.control(t, x, y, q, above)), t)
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """A switching law with numbers for its parameters."""
+
+    law: SwitchingLaw
+    parameters: Sequence[float] | Array = ()
+    end: float = math.inf
+
+    def __call__(self, state: ArrayLike, t: float = 0.0, outputs: ArrayLike = math.nan) -> Array:
+        """Return the controls at a state off the surfaces. A law that reads the sensors needs `outputs` too."""
+        arguments = (t, np.asarray(state, dtype=float), np.asarray(outputs), np.asarray(self.parameters, dtype=float))
+        above = self.law.surfaces(*arguments) > 0
+        return np.asarray(self.law.control(*arguments, above).full(), dtype=float).ravel()
+
+
+class Phase(NamedTuple):
+    """Apply a control until a time. An open-loop control's clock starts with its phase."""
+
+    control: OpenLoop | Feedback
+    until: float = math.inf
+
+
+Decide = Callable[[float, Array, Array], Phase]
+
+
+class Controller(ABC):
+    """A digital controller: Python code that reads the plant now and then, and may remember what it saw."""
+
+    @property
+    def end(self) -> float:
+        return math.inf
+
+    @abstractmethod
+    def begin(self) -> Decide:
+        """Return a fresh `decide(t, state, outputs)`. It is called at time zero and whenever a phase ends."""
+
+
+@dataclass(frozen=True)
+class Chain(Controller):
+    """Phases fixed in advance, such as an open-loop approach and then a feedback."""
+
+    phases: tuple[Phase, ...]
+
+    @property
+    def end(self) -> float:
+        return self.phases[-1].until
+
+    def begin(self) -> Decide:
+        return lambda t, state, outputs: next((phase for phase in self.phases if phase.until > t), self.phases[-1])
+
+
+@dataclass(frozen=True)
+class Sampled(Controller):
+    """Any Python function `policy(t, state)`, read once a period and held in between."""
+
+    policy: Callable[[float, Array], ArrayLike]
+    period: float
+
+    def begin(self) -> Decide:
+        def decide(t: float, state: Array, outputs: Array) -> Phase:
+            return Phase(OpenLoop.constant(self.policy(t, state)), (round(t / self.period) + 1) * self.period)
+
+        return decide
+
+
+Control = OpenLoop | Feedback | Controller

@@ -1,0 +1,100 @@
+"""A problem's equations, with its numbers left as parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import sha256
+from typing import Any
+
+import casadi as ca
+
+
+@dataclass(frozen=True)
+class Equations:
+    """CasADi expressions in the time t, states x, controls u and parameters p.
+
+    The objective is the integral of `running` plus `terminal` at the end. Rows of the target are divided by their
+    natural size, so that 1e-6 means a millionth.
+    """
+
+    rates: Sequence[Any]
+    running: Any = 0
+    terminal: Any = 0  # no u
+    end_equal: Sequence[Any] = ()  # each is zero at the end; no u
+    end_below: Sequence[Any] = ()  # each is at most zero at the end; no u
+    outputs: Mapping[str, Any] = field(default_factory=dict)  # what a sensor on the plant measures; no u
+
+
+@dataclass(frozen=True)
+class System:
+    """The symbolic part of a problem. Cases that differ only in numbers share one, so cache work under it."""
+
+    states: tuple[str, ...]
+    controls: tuple[str, ...]
+    n_parameters: int
+    output_names: tuple[str, ...]
+    n_equal: int  # this many rows of `target` come first and are equalities
+    digest: str
+    rates: ca.Function = field(compare=False, repr=False)  # (t, x, u, p)
+    running: ca.Function = field(compare=False, repr=False)  # (t, x, u, p)
+    terminal: ca.Function = field(compare=False, repr=False)  # (t, x, p)
+    target: ca.Function = field(compare=False, repr=False)  # (t, x, p)
+    outputs: ca.Function = field(compare=False, repr=False)  # (t, x, p)
+
+    @classmethod
+    def build(
+        cls,
+        states: Sequence[str],
+        controls: Sequence[str],
+        n_parameters: int,
+        equations: Callable[[ca.SX, ca.SX, ca.SX, ca.SX], Equations],
+    ) -> "System":
+        """Trace `equations(t, x, u, p)`."""
+        t, x, u, p = _symbols(len(states), len(controls), n_parameters)
+        model = equations(t, x, u, p)
+        if len(model.rates) != len(states):
+            raise ValueError(f"{len(states)} states need as many rates, not {len(model.rates)}")
+        functions = [
+            ca.Function("rates", [t, x, u, p], [column(model.rates)]),
+            ca.Function("running", [t, x, u, p], [column([model.running])]),
+            ca.Function("terminal", [t, x, p], [column([model.terminal])]),
+            ca.Function("target", [t, x, p], [column([*model.end_equal, *model.end_below])]),
+            ca.Function("outputs", [t, x, p], [column(list(model.outputs.values()))]),
+        ]
+        outputs, n_equal = tuple(model.outputs), len(model.end_equal)
+        return cls(tuple(states), tuple(controls), n_parameters, outputs, n_equal, digest_of(functions), *functions)
+
+    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        """Return fresh symbols t, x, u, p."""
+        return _symbols(len(self.states), len(self.controls), self.n_parameters)
+
+    @cached_property
+    def n_target(self) -> int:
+        return int(self.target.size1_out(0))
+
+    @cached_property
+    def affine(self) -> bool:
+        """Whether the rates and the running objective are affine in the controls."""
+        t, x, u, p = self.symbols()
+        both = ca.vertcat(self.rates(t, x, u, p), self.running(t, x, u, p))
+        return not ca.depends_on(ca.jacobian(both, u), u)
+
+    @cached_property
+    def autonomous(self) -> bool:
+        """Whether the rates and the running objective are free of t."""
+        t, x, u, p = self.symbols()
+        return not ca.depends_on(ca.vertcat(self.rates(t, x, u, p), self.running(t, x, u, p)), t)
+
+
+def column(rows: Sequence[Any]) -> ca.SX:
+    """Stack expressions and numbers into one dense column."""
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *rows))
+
+
+def digest_of(functions: Sequence[ca.Function]) -> str:
+    """Return a key that is equal for equal expression graphs, in any process."""
+    return sha256("".join(function.serialize() for function in functions).encode()).hexdigest()
+
+
+def _symbols(n_states: int, n_controls: int, n_parameters: int) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+    return ca.SX.sym("t"), ca.SX.sym("x", n_states), ca.SX.sym("u", n_controls), ca.SX.sym("p", n_parameters)

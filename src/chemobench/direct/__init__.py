@@ -1,0 +1,1 @@
+"""Direct transcription, shared by the methods that discretise a problem."""

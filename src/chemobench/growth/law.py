@@ -1,0 +1,132 @@
+"""A growth law mu(s, x): a symbolic form, and numbers for its parameters."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chemobench.errors import InputError, did_you_mean
+
+from .formula import parse_formula, rename
+
+
+@dataclass(frozen=True)
+class Kinetics:
+    """The form of a law without its numbers. Symbolic work is cached under it."""
+
+    formula: str
+    parameters: tuple[str, ...] = ()
+    traced: str | None = None  # the serialised graph of a law that was given as a Python function
+
+    def __call__(self, s: Any, x: Any, values: Any) -> ca.SX:
+        """Return mu as a CasADi expression."""
+        return _function(self)(s, x, values)
+
+    @property
+    def density_dependent(self) -> bool:
+        return _depends_on_biomass(self)
+
+
+@lru_cache(maxsize=256)
+def _function(kinetics: Kinetics) -> ca.Function:
+    if kinetics.traced is not None:
+        return ca.Function.deserialize(kinetics.traced)
+    s, x, values = ca.SX.sym("s"), ca.SX.sym("x"), ca.SX.sym("theta", len(kinetics.parameters))
+    symbols = {"s": s, "x": x} | {name: values[k] for k, name in enumerate(kinetics.parameters)}
+    return ca.Function("mu", [s, x, values], [ca.densify(parse_formula(kinetics.formula, symbols))])
+
+
+@lru_cache(maxsize=256)
+def _depends_on_biomass(kinetics: Kinetics) -> bool:
+    s, x, values = _function(kinetics).sx_in()
+    return bool(ca.depends_on(kinetics(s, x, values), x))
+
+
+@lru_cache(maxsize=256)
+def _derivative(kinetics: Kinetics, by_s: int, by_x: int) -> ca.Function:
+    s, x, values = _function(kinetics).sx_in()
+    expression = kinetics(s, x, values)
+    for variable in [s] * by_s + [x] * by_x:
+        expression = ca.jacobian(expression, variable)
+    return ca.Function("mu", [s, x, values], [ca.densify(expression)])
+
+
+@dataclass(frozen=True, repr=False)
+class GrowthLaw:
+    """A specific growth rate. Call it on numbers or arrays; `kinetics` gives the symbolic form."""
+
+    kinetics: Kinetics
+    values: tuple[float, ...] = ()
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        _function(self.kinetics)  # a broken formula is refused here, not at its first use
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any]) -> "GrowthLaw":
+        """Trace a Python function of s, or of s and x, that works on CasADi symbols."""
+        s, x = ca.SX.sym("s"), ca.SX.sym("x")
+        advice = "use arithmetic and casadi's functions (casadi.exp, not math.exp), with no `if` on s or x"
+        try:
+            parameters = inspect.signature(function).parameters
+            required = sum(each.default is each.empty for each in parameters.values())
+            rate = ca.SX(function(s, x) if required > 1 or list(parameters)[1:2] == ["x"] else function(s))
+            graph = ca.Function("mu", [s, x, ca.SX.sym("theta", 0)], [ca.densify(rate)])
+        except Exception as error:  # the user's function may raise anything
+            raise InputError(f"the growth function does not work on CasADi symbols ({error}); {advice}") from None
+        if not rate.is_scalar() or "nan" in str(rate):
+            raise InputError(f"the growth function must give one symbolic value; {advice}")
+        return cls(Kinetics(str(rate), traced=graph.serialize()))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.kinetics.parameters, self.values, strict=True))
+
+    @property
+    def density_dependent(self) -> bool:
+        return self.kinetics.density_dependent
+
+    def __call__(self, s: ArrayLike, x: ArrayLike = 0.0, *, by_s: int = 0, by_x: int = 0) -> NDArray[np.float64]:
+        """Return mu, or its partial derivative of the given orders, in the shape of s and x broadcast."""
+        s, x = np.broadcast_arrays(np.asarray(s, dtype=float), np.asarray(x, dtype=float))
+        rates = _derivative(self.kinetics, by_s, by_x)(s.reshape(1, -1), x.reshape(1, -1), self.values)
+        return np.asarray(rates.full(), dtype=float).reshape(s.shape)
+
+    def with_parameters(self, **changes: float) -> "GrowthLaw":
+        """Return the same law with other numbers."""
+        for key in changes.keys() - self.parameters.keys():
+            raise InputError(f"unknown parameter '{key}'; {did_you_mean(key, self.parameters)}")
+        return replace(self, values=tuple(float(value) for value in (self.parameters | changes).values()))
+
+    def __add__(self, other: "GrowthLaw") -> "GrowthLaw":
+        return sum_of_laws([self, other])
+
+    def __str__(self) -> str:
+        numbers = ", ".join(f"{key} = {value:.6g}" for key, value in self.parameters.items())
+        return f"{self.kinetics.formula} with {numbers}" if numbers else self.kinetics.formula
+
+    def __repr__(self) -> str:
+        return f"GrowthLaw({self.kinetics.formula!r}, {self.parameters})"
+
+
+def sum_of_laws(laws: list[GrowthLaw]) -> GrowthLaw:
+    """Add laws. The parameters of the k-th take the suffix `_k`."""
+    formulas: list[str] = []
+    names: list[str] = []
+    for k, law in enumerate(laws, start=1):
+        renamed = {name: f"{name}_{k}" for name in law.kinetics.parameters}
+        formulas.append(rename(law.kinetics.formula, renamed))
+        names.extend(renamed.values())
+    traced = None
+    if any(law.kinetics.traced for law in laws):
+        s, x = ca.SX.sym("s"), ca.SX.sym("x")
+        values = [ca.SX.sym("theta", len(law.values)) for law in laws]
+        total = sum(law.kinetics(s, x, own) for law, own in zip(laws, values, strict=True))
+        traced = ca.Function("mu", [s, x, ca.vertcat(*values)], [total]).serialize()
+    kinetics = Kinetics(" + ".join(formulas), tuple(names), traced)
+    return GrowthLaw(kinetics, tuple(value for law in laws for value in law.values))

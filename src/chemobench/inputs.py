@@ -1,0 +1,88 @@
+"""Checked, frozen input: the base of every problem's keys and every method's options."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from .errors import InputError, did_you_mean
+
+
+def _not_text_or_flag(value: object) -> object:
+    if isinstance(value, bool | str | bytes):
+        raise ValueError(f"must be a number, not {_shown(value)}")
+    return value
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
+Count = Annotated[int, Field(gt=0), BeforeValidator(_not_text_or_flag)]
+Seed = Annotated[int, Field(ge=0), BeforeValidator(_not_text_or_flag)]
+
+
+class Inputs(BaseModel):
+    """Named values, checked on construction. Any fault raises one `InputError` that names the key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(_explain(type(self), error)) from None
+
+    def replace(self, **changes: Any) -> Any:
+        """Return a checked copy with some keys changed."""
+        given = {_key(type(self), name): getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**(given | changes))
+
+
+def _key(model: type[BaseModel], name: str) -> str:
+    return model.model_fields[name].alias or name
+
+
+def _shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _explain(model: type[BaseModel], error: ValidationError) -> str:
+    faults = error.errors()
+    # A misspelt key also makes the right one missing; the misspelling is the cause.
+    fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])
+    key = str(fault["loc"][0]) if fault["loc"] else ""
+    fields = {_key(model, name): field for name, field in model.model_fields.items()}
+    if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
+        return f"unknown key '{key}'; {did_you_mean(key, fields)}"
+    if fault["type"] == "missing" and len(fault["loc"]) == 1:
+        meaning = fields[key].description
+        return f"key '{key}' is missing; add it" + (f" ({meaning})" if meaning else "")
+    if not key:
+        return _reason(fault)
+    # A value that may take several forms has one fault for each.
+    reasons = dict.fromkeys(_reason(each) for each in faults if each["loc"][:1] == fault["loc"][:1])
+    message = f"key '{_path(fault['loc'])}': " + ", or ".join(reasons)
+    words = _words(fields[key].annotation) if key in fields else []
+    if words and isinstance(fault["input"], str):
+        message += f"; {did_you_mean(fault['input'], words)}"
+    return message
+
+
+def _path(location: tuple[int | str, ...]) -> str:
+    """Join the keys of a location, without pydantic's names for the branches of a union."""
+    branches = {"int", "float", "str", "bool"}
+    return ".".join(str(part) for part in location if "[" not in str(part) and part not in branches)
+
+
+def _reason(fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    return f"{fault['msg'].replace('Input should', 'must')}, not {_shown(fault['input'])}"
+
+
+def _words(annotation: object) -> list[str]:
+    """Return the literal strings that a type allows."""
+    if isinstance(annotation, str):
+        return [annotation]
+    return [word for argument in get_args(annotation) for word in _words(argument)]

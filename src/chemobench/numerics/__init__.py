@@ -1,0 +1,1 @@
+"""Numerics that the methods and the referee share."""

@@ -1,0 +1,97 @@
+"""The tapes of a plant under a control.
+
+Every tape takes (t, states, accumulated objective, ...) and ends its inputs with the plant's numbers: the problem's
+parameters, then the weight and the decay rate of the running objective. A flow gives the rates and then the controls.
+"""
+
+from functools import cache, cached_property, lru_cache
+
+import casadi as ca
+
+from chemobench.core import SwitchingLaw, System
+from chemobench.errors import SolveError
+
+from .tape import Tape
+
+
+class Plant:
+    """The symbols of a system, and the tapes that need no feedback."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.t, self.x, self.u, self.p = system.symbols()
+        weight, decay = ca.SX.sym("weight"), ca.SX.sym("decay")
+        self.discount = weight * ca.exp(-decay * self.t)
+        self.point = [self.t, self.x, ca.SX.sym("accumulated")]
+        self.numbers = [self.p, weight, decay]
+        self.target = system.target(self.t, self.x, self.p)
+        self.outputs = system.outputs(self.t, self.x, self.p)
+        self.polynomial = cache(self._polynomial)
+
+    def motion(self, u: ca.SX) -> ca.SX:
+        arguments = (self.t, self.x, u, self.p)
+        return ca.vertcat(self.system.rates(*arguments), self.discount * self.system.running(*arguments), u)
+
+    def along(self, expression: ca.SX, motion: ca.SX) -> ca.SX:
+        """Return the time derivative of an expression under a motion."""
+        if expression.is_empty():
+            return expression
+        return ca.jtimes(expression, ca.vertcat(self.t, self.x), ca.vertcat(1, motion[: self.x.numel()]))
+
+    def _polynomial(self, n_coefficients: int) -> Tape:
+        """The flow under one piece of an open-loop control, given its middle, 2 / width, and its coefficients."""
+        middle, stretch = ca.SX.sym("middle"), ca.SX.sym("stretch")
+        coefficients = ca.SX.sym("c", self.u.numel(), n_coefficients)
+        u = coefficients[:, -1]
+        for degree in reversed(range(n_coefficients - 1)):
+            u = u * ((self.t - middle) * stretch) + coefficients[:, degree]
+        return Tape.record([*self.point, middle, stretch, coefficients, *self.numbers], [self.motion(u)])
+
+    @cached_property
+    def target_tape(self) -> Tape:
+        return Tape.record([*self.point, *self.numbers], [self.target])
+
+    @cached_property
+    def output_tape(self) -> Tape:
+        return Tape.record([*self.point, *self.numbers], [self.outputs])
+
+    @cached_property
+    def summary_tape(self) -> Tape:
+        """The running objective, the terminal objective and the rates of the target's rows, given the controls."""
+        running = self.system.running(self.t, self.x, self.u, self.p)
+        terminal = self.system.terminal(self.t, self.x, self.p)
+        closing = self.along(self.target, self.motion(self.u))
+        return Tape.record([*self.point, self.u, *self.numbers], [running, terminal, closing])
+
+
+class ClosedLoop:
+    """The tapes of a plant under a switching law. Their further inputs are (above, the law's parameters)."""
+
+    def __init__(self, system: System, law: SwitchingLaw) -> None:
+        self.plant = plant = plant_of(system)
+        self.law = law
+        shapes = law.control.size1_in(1), law.control.size1_in(2), law.control.size1_out(0)
+        if shapes != (len(system.states), len(system.output_names), len(system.controls)):
+            raise SolveError("the feedback was built for other states, outputs or controls than this problem has")
+        self.q, self.above = ca.SX.sym("q", law.control.size1_in(3)), ca.SX.sym("above", law.n_surfaces)
+        self.inputs = [*plant.point, self.above, self.q, *plant.numbers]
+        self.levels = law.surfaces(plant.t, plant.x, plant.outputs, self.q)
+        self.flow = Tape.record(self.inputs, [self._motion(self.above)])
+        self.guards = Tape.record(self.inputs, [plant.target, self.levels])
+        self.sliding = cache(self._sliding)
+
+    def _motion(self, above: ca.SX) -> ca.SX:
+        plant = self.plant
+        return plant.motion(self.law.control(plant.t, plant.x, plant.outputs, self.q, above))
+
+    def _sliding(self, k: int) -> tuple[Tape, Tape]:
+        """Return the flow along surface k, and guards that end with the rate of that surface below it and above it."""
+        below, above = (self._motion(ca.vertcat(self.above[:k, 0], side, self.above[k + 1 :, 0])) for side in (0, 1))
+        rising, falling = (self.plant.along(self.levels[k], motion) for motion in (below, above))
+        share = rising / (rising - falling)  # Filippov's mixture, which keeps the surface's value constant
+        flow = Tape.record(self.inputs, [below + share * (above - below)])
+        return flow, Tape.record(self.inputs, [self.plant.target, self.levels, rising, falling])
+
+
+plant_of = lru_cache(maxsize=64)(Plant)
+closed_loop_of = lru_cache(maxsize=64)(ClosedLoop)

@@ -1,0 +1,221 @@
+"""Run a plant under any control, with every switch located and sliding modes followed exactly."""
+
+import math
+
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.core import Chain, Control, Controller, Discounted, Feedback, FirstEntry, OpenLoop, Phase, Problem
+from chemobench.errors import SolveError
+
+from .closed_loop import ClosedLoop, closed_loop_of, plant_of
+from .integrator import BROKE_DOWN, HYSTERESIS, OUT_OF_STEPS, REACHED, advance
+from .tableau import LOBATTO
+from .tape import Tape
+from .trajectory import Trajectory
+
+TOLERANCE = 1e-13  # for each step: a hundredth of what is promised for a whole path
+SMALLEST = 1e-6  # a state is held to the relative tolerance until it falls to this share of its size at the start
+ENTRY_SLACK = 1e-9  # when one row of the target is met exactly, the others may miss by this much
+MAX_STEPS = 1_000_000  # about 300 MB of samples for a small model
+MAX_SWITCHES = 20_000  # of one feedback: more is chatter at the meeting of two surfaces
+_FIRST_BLOCK = 64  # steps of room for samples; each further block is twice the last
+
+
+class Simulation:
+    """One continuously running plant. `run` moves it on; nothing resets it.
+
+    On a problem that ends at first entry it stops there, with `entered` set, unless `stop_at_target` is false.
+    """
+
+    def __init__(self, problem: Problem, stop_at_target: bool = True, tolerance: float = TOLERANCE) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self.t = 0.0
+        self.sliding: int | None = None  # the surface that the state is sliding on
+        self.phase: Phase | None = None  # the phase under way
+        self.phase_began = 0.0
+        self._plant = plant_of(problem.system)
+        self._y = np.array([*problem.start, 0.0])
+        decay = problem.horizon.rate if isinstance(problem.horizon, Discounted) else 0.0
+        self._numbers = np.array([*problem.parameters, decay or 1.0, decay])
+        self._summary = self._plant.summary_tape.bind(self._numbers)
+        self._target = self._plant.target_tape.bind(self._numbers)
+        self._floors = self._error_floors()
+        self._step = problem.time_scale / 16
+        self._blocks: list[Array] = []
+        self._steps = 0
+        self._watching = stop_at_target and isinstance(problem.horizon, FirstEntry)
+        self.entered = self._watching and self.target_miss() <= 0
+        self._control: Control | None = None
+
+    @property
+    def state(self) -> Array:
+        return self._y[:-1].copy()
+
+    @property
+    def accumulated(self) -> float:
+        """The integral of the running objective so far, discounted if the problem is."""
+        return float(self._y[-1])
+
+    @property
+    def outputs(self) -> Array:
+        return self._plant.output_tape(self.t, self._y, self._numbers)
+
+    def target_rows(self) -> Array:
+        return self._target(self.t, self._y)
+
+    def target_miss(self) -> float:
+        """Return the largest scaled distance from the target; it is not positive inside."""
+        if not self.problem.system.n_target:
+            return 0.0
+        rows, n_equal = self.target_rows(), self.problem.system.n_equal
+        return float(np.concatenate([np.abs(rows[:n_equal]), rows[n_equal:]]).max())
+
+    def summary(self) -> tuple[float, float, Array]:
+        """Return the running objective, the terminal objective and the rates of the target's rows, now."""
+        running, terminal, *closing = self._summary(self._last_sample())
+        return float(running), float(terminal), np.array(closing)
+
+    def place(self) -> str:
+        return ", ".join(
+            f"{name} = {value:.8g}" for name, value in zip(self.problem.system.states, self._y, strict=False)
+        )
+
+    def trajectory(self) -> Trajectory:
+        blocks = self._blocks or [np.tile(self._last_sample(), (1, len(LOBATTO), 1))]
+        return Trajectory(self.problem.system.states, self.problem.system.controls, np.concatenate(blocks))
+
+    def run(self, control: Control, until: float) -> "Simulation":
+        """Apply a control from now until a finite time. Given the same control again, carry on with it."""
+        if control is not self._control:
+            if not isinstance(control, OpenLoop | Feedback | Controller):
+                raise SolveError(
+                    f"a control must be an OpenLoop, a Feedback or a Controller, not {type(control).__name__}"
+                )
+            controller = control if isinstance(control, Controller) else Chain((Phase(control),))
+            self._control, self._decide, self.phase = control, controller.begin(), None
+        while self.t < until and not self.entered:
+            if self.phase is None or self.phase.until <= self.t:
+                outputs = self.outputs if self.problem.system.output_names else np.empty(0)
+                self.phase = self._decide(self.t, self.state, outputs)
+                self.phase_began, self.sliding, self._above = self.t, None, np.empty(0)
+                if not self.phase.until > self.t:
+                    raise SolveError(f"the controller gives no control beyond t = {self.t:.8g}")
+            if isinstance(self.phase.control, OpenLoop):
+                self._open_loop(self.phase.control, min(until, self.phase.until))
+            else:
+                self._feedback(self.phase.control, min(until, self.phase.until))
+        return self
+
+    def _open_loop(self, control: OpenLoop, until: float) -> None:
+        n_pieces, n_coefficients, n_controls = control.coefficients.shape
+        if n_controls != len(self.problem.system.controls):
+            raise SolveError(f"the control has {n_controls} components, not {len(self.problem.system.controls)}")
+        tape, breaks = self._plant.polynomial(n_coefficients), control.breaks.tolist()
+        period = breaks[-1] if control.periodic else 0.0
+        cycle = math.floor((self.t - self.phase_began) / period) if period else 0
+        piece = 0
+        while self.t < until and not self.entered:
+            origin = self.phase_began + cycle * period
+            first, last = origin + breaks[piece], origin + breaks[piece + 1]
+            final = piece == n_pieces - 1 and not period
+            if final and last < until * (1 - 1e-12):
+                raise SolveError(f"the control ends at t = {last:.12g}, before t = {until:.12g}")
+            stop = until if final else min(last, until)
+            if stop > self.t:
+                position = ((first + last) / 2, 2 / (last - first)) if first < last < math.inf else (0.0, 0.0)
+                flow = tape.bind(position, control.coefficients[piece], self._numbers)
+                while self._advance(flow, self._target, np.empty(0), stop) != REACHED and not self.entered:
+                    pass
+            cycle, piece = (cycle + 1, 0) if piece == n_pieces - 1 else (cycle, piece + 1)
+
+    def _feedback(self, control: Feedback, until: float) -> None:
+        loop = closed_loop_of(self.problem.system, control.law)
+        n_surfaces = control.law.n_surfaces
+        if len(control.parameters) != loop.q.numel():
+            raise SolveError(f"the feedback's law takes {loop.q.numel()} parameters, not {len(control.parameters)}")
+        numbers = np.concatenate([control.parameters, self._numbers])
+        if len(self._above) != n_surfaces:
+            levels = loop.guards(self.t, self._y, np.zeros(n_surfaces), numbers)[-n_surfaces:]
+            if np.isnan(levels).any():
+                raise SolveError(f"a switching surface of the feedback is NaN at {self.place()}")
+            self._above = (levels > 0).astype(float)
+            for k in np.flatnonzero(np.abs(levels) <= HYSTERESIS).tolist():
+                self._meet(loop, numbers, k)
+        for _ in range(MAX_SWITCHES):
+            flow, guards, signs = loop.flow, loop.guards, 2 * self._above - 1
+            if self.sliding is not None:
+                flow, guards = loop.sliding(self.sliding)
+                signs[self.sliding] = 0
+                signs = np.append(signs, [self.problem.time_scale, -self.problem.time_scale])
+            fired = self._advance(flow.bind(self._above, numbers), guards.bind(self._above, numbers), signs, until)
+            if fired == REACHED or self.entered:
+                return
+            k, was_sliding = fired - self.problem.system.n_target, self.sliding
+            if k >= n_surfaces and was_sliding is not None:  # one side has stopped pushing back
+                self._above[was_sliding], self.sliding = k - n_surfaces, None
+            elif k >= 0:
+                self._above[k], self.sliding = 1 - self._above[k], None
+                if was_sliding is not None:
+                    self._meet(loop, numbers, was_sliding)
+                self._meet(loop, numbers, k, crossing=True)
+        raise SolveError(f"the feedback switches without end near {self.place()}, at t = {self.t:.8g}")
+
+    def _meet(self, loop: ClosedLoop, numbers: Array, k: int, crossing: bool = False) -> None:
+        """On surface k: slide if both sides push towards it, else take the side that the state moves into."""
+        if self.sliding is not None:
+            return
+        rising, falling = loop.sliding(k)[1](self.t, self._y, self._above, numbers)[-2:]
+        if rising > 0 > falling:
+            self.sliding = k
+        elif not crossing and not rising <= 0 <= falling:
+            self._above[k] = rising > 0
+
+    def _advance(self, flow: Tape, guards: Tape, signs: Array, until: float) -> int:
+        """Integrate up to a time or an event. The target's rows are the first guards, and `signs` is for the rest."""
+        n_target = self.problem.system.n_target
+        if n_target and (self._watching or len(signs)):
+            signs = np.append(np.where(self.target_rows() > 0, 1.0, -1.0) * self._watching, signs)
+        room, ending = _FIRST_BLOCK, OUT_OF_STEPS
+        while ending == OUT_OF_STEPS:
+            if self._steps >= MAX_STEPS:
+                raise SolveError(
+                    f"the replay needs over {MAX_STEPS:,} steps by t = {self.t:.6g}: the model is too stiff"
+                )
+            block = np.empty((room, len(LOBATTO), 1 + int(flow.code[0, 1])))
+            ending, self.t, self._step, steps = advance(
+                *flow,
+                *guards,
+                signs,
+                self._y,
+                self.t,
+                float(until),
+                self._step,
+                self.tolerance,
+                self._floors,
+                room,
+                block,
+            )
+            if steps:
+                self._blocks.append(block if steps == room else block[:steps].copy())
+            self._steps, room = self._steps + steps, min(2 * room, 65_536)
+        if ending == BROKE_DOWN:
+            raise SolveError(f"the control or the rates are NaN or unbounded at t = {self.t:.8g}, {self.place()}")
+        if 0 <= ending < n_target:
+            self.entered = self.target_miss() <= ENTRY_SLACK
+        return ending
+
+    def _last_sample(self) -> Array:
+        if self._blocks:
+            return np.asarray(self._blocks[-1][-1, -1])
+        idle = [min(max(0.0, low), high) for low, high in self.problem.control_bounds]
+        return np.array([self.t, *self._y, *idle])
+
+    def _error_floors(self) -> Array:
+        problem = self.problem
+        sizes = [
+            min(abs(start) or scale, scale) for start, scale in zip(problem.start, problem.state_scales, strict=True)
+        ]
+        running = abs(self._summary(0.0, sizes, 0.0, problem.control_scales)[0]) * self._numbers[-2]
+        integral = running * problem.time_scale if 0 < running < math.inf else SMALLEST
+        return SMALLEST * np.array([*sizes, integral])

@@ -1,0 +1,179 @@
+"""Run CasADi expressions inside compiled loops.
+
+A tape is an expression graph as plain arrays. One compiled interpreter runs every tape, so a new model needs no
+compiler and costs a few milliseconds to set up.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chemobench.arrays import Array
+from chemobench.errors import SolveError
+
+from .kernels import kernel, leaf_kernel
+
+# Row 0 holds the numbers of inputs and of outputs. Each other row is (operation, result, operand, operand).
+Code = NDArray[np.uint32]
+
+# fmt: off
+_OPERATIONS = (
+    "MUL", "ADD", "SUB", "DIV", "ASSIGN", "NEG", "SQ", "TWICE", "INV", "SQRT", "EXP", "LOG", "POW", "IF_ELSE_ZERO",
+    "NOT", "LT", "LE", "EQ", "NE", "AND", "OR", "FMIN", "FMAX", "FABS", "SIGN", "COPYSIGN", "FLOOR", "CEIL", "FMOD",
+    "SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "ATAN2", "SINH", "COSH", "TANH", "ASINH", "ACOSH", "ATANH", "ERF",
+    "LOG1P", "EXPM1", "HYPOT",
+)
+(
+    MUL, ADD, SUB, DIV, ASSIGN, NEG, SQ, TWICE, INV, SQRT, EXP, LOG, POW, IF_ELSE_ZERO,
+    NOT, LT, LE, EQ, NE, AND, OR, FMIN, FMAX, FABS, SIGN, COPYSIGN, FLOOR, CEIL, FMOD,
+    SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2, SINH, COSH, TANH, ASINH, ACOSH, ATANH, ERF,
+    LOG1P, EXPM1, HYPOT,
+) = range(len(_OPERATIONS))
+# fmt: on
+_FROM_CASADI = {getattr(ca, f"OP_{name}"): k for k, name in enumerate(_OPERATIONS)} | {ca.OP_CONSTPOW: POW}
+
+
+class Tape(NamedTuple):
+    """A program and its memory. `work` holds the inputs, then the outputs, then constants and scratch."""
+
+    code: Code
+    work: Array
+
+    @classmethod
+    def record(cls, inputs: Sequence[ca.SX], outputs: Sequence[Any]) -> "Tape":
+        """Record the map from symbols to expressions. Matrices are flattened column by column."""
+        flat = [ca.densify(ca.veccat(ca.SX(0, 1), *each)) for each in (inputs, outputs)]
+        function = ca.Function("tape", flat[:1], flat[1:], {"cse": True})
+        return cls(*_translate(function))
+
+    def bind(self, *last_inputs: ArrayLike) -> "Tape":
+        """Return a copy with memory of its own and its last inputs filled in."""
+        work = self.work.copy()
+        values = np.concatenate(last_inputs, axis=None) if last_inputs else work[:0]
+        n_inputs = int(self.code[0, 0])
+        work[n_inputs - len(values) : n_inputs] = values
+        return Tape(self.code, work)
+
+    def __call__(self, *first_inputs: ArrayLike) -> Array:
+        """Return the outputs at one point. Inputs that are left out keep their bound values."""
+        return np.asarray(_map(self.code, self.work, np.concatenate(first_inputs, axis=None, dtype=float)[None])[0])
+
+    def map(self, rows: Array) -> Array:
+        """Return a row of outputs for each row of first inputs."""
+        return _map(self.code, self.work, np.ascontiguousarray(rows, dtype=float))
+
+
+def _translate(function: ca.Function) -> tuple[Code, Array]:
+    n_inputs, n_outputs = function.nnz_in(0), function.nnz_out(0)
+    first_scratch = n_inputs + n_outputs
+    work = [0.0] * (first_scratch + function.sz_w())
+    code = [(n_inputs, n_outputs, 0, 0)]
+    place: dict[int, int] = {}  # where the value in each of CasADi's registers lives now
+    for k in range(function.n_instructions()):
+        operation, target = function.instruction_id(k), function.instruction_output(k)
+        if operation == ca.OP_CONST:
+            place[target[0]] = len(work)
+            work.append(function.instruction_constant(k))
+            continue
+        sources = function.instruction_input(k)
+        if operation == ca.OP_INPUT:
+            place[target[0]] = sources[1]
+        elif operation == ca.OP_OUTPUT:
+            code.append((ASSIGN, n_inputs + target[1], place[sources[0]], 0))
+        elif operation in _FROM_CASADI:
+            code.append((_FROM_CASADI[operation], first_scratch + target[0], place[sources[0]], place[sources[-1]]))
+            place[target[0]] = first_scratch + target[0]
+        else:
+            name = next(name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == operation)
+            raise SolveError(f"the model uses CasADi's {name}; write it with arithmetic and elementary functions")
+    return np.array(code, dtype=np.uint32), np.array(work)
+
+
+@leaf_kernel
+def run(code: Code, work: Array) -> None:
+    """Compute the outputs `work[n:]` from the inputs `work[:n]`, where n is `code[0, 0]`."""
+    for k in range(1, len(code)):
+        operation, a, b = code[k, 0], work[code[k, 2]], work[code[k, 3]]
+        if operation == MUL:
+            value = a * b
+        elif operation == ADD:
+            value = a + b
+        elif operation == SUB:
+            value = a - b
+        elif operation == DIV:
+            value = a / b
+        elif operation == ASSIGN:
+            value = a
+        elif operation == NEG:
+            value = -a
+        elif operation == SQ:
+            value = a * a
+        elif operation == TWICE:
+            value = a + a
+        else:
+            value = _rarer(operation, a, b)
+        work[code[k, 1]] = value
+
+
+@leaf_kernel
+def _rarer(operation: int, a: float, b: float) -> float:
+    # fmt: off
+    if operation == INV: return 1 / a
+    if operation == SQRT: return math.sqrt(a)
+    if operation == EXP: return math.exp(a)
+    if operation == LOG: return math.log(a)
+    if operation == POW: return math.pow(a, b)
+    if operation == IF_ELSE_ZERO: return b if a != 0 else 0.0
+    if operation == NOT: return 1.0 if a == 0 else 0.0
+    if operation == LT: return 1.0 if a < b else 0.0
+    if operation == LE: return 1.0 if a <= b else 0.0
+    if operation == EQ: return 1.0 if a == b else 0.0
+    if operation == NE: return 1.0 if a != b else 0.0
+    if operation == AND: return 1.0 if a != 0 and b != 0 else 0.0
+    if operation == OR: return 1.0 if a != 0 or b != 0 else 0.0
+    if operation == FMIN: return float(np.fmin(a, b))
+    if operation == FMAX: return float(np.fmax(a, b))
+    if operation == FABS: return abs(a)
+    if operation == SIGN: return float(np.sign(a))
+    if operation == COPYSIGN: return math.copysign(a, b)
+    if operation == FLOOR: return float(np.floor(a))
+    if operation == CEIL: return float(np.ceil(a))
+    if operation == FMOD: return float(np.fmod(a, b))
+    if operation == SIN: return math.sin(a)
+    if operation == COS: return math.cos(a)
+    if operation == TAN: return math.tan(a)
+    if operation == ASIN: return math.asin(a)
+    if operation == ACOS: return math.acos(a)
+    if operation == ATAN: return math.atan(a)
+    if operation == ATAN2: return math.atan2(a, b)
+    if operation == SINH: return math.sinh(a)
+    if operation == COSH: return math.cosh(a)
+    if operation == TANH: return math.tanh(a)
+    if operation == ASINH: return math.asinh(a)
+    if operation == ACOSH: return math.acosh(a)
+    if operation == ATANH: return math.atanh(a)
+    if operation == ERF: return math.erf(a)
+    if operation == LOG1P: return math.log1p(a)
+    if operation == EXPM1: return math.expm1(a)
+    return math.hypot(a, b)
+    # fmt: on
+
+
+@kernel
+def _map(code: Code, bound: Array, rows: Array) -> Array:
+    n_inputs, n_outputs = int(code[0, 0]), int(code[0, 1])
+    if rows.shape[1] > n_inputs:
+        raise ValueError("more values than the tape has inputs")
+    work = bound.copy()
+    results = np.empty((len(rows), n_outputs))
+    for k in range(len(rows)):
+        for i in range(rows.shape[1]):
+            work[i] = rows[k, i]
+        run(code, work)
+        for i in range(n_outputs):
+            results[k, i] = work[n_inputs + i]
+    return results

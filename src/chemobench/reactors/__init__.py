@@ -1,0 +1,1 @@
+"""Reactor models: the equations of each, and what follows from them alone."""

@@ -1,0 +1,1 @@
+"""From cases and methods to stored rows."""
