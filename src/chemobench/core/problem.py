@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -95,6 +96,7 @@ class ProblemSpec(Inputs):
     """The keys of one kind of problem. A plug-in subclasses this, with one described field for each key."""
 
     name: ClassVar[str]
+    example: ClassVar[Mapping[str, Any]] = {}  # what `chemobench compare` assumes for keys that are left out
 
     @abstractmethod
     def build(self) -> Problem:
