@@ -1,8 +1,9 @@
 """Biogas from a chemostat: over a finite horizon, on average, or discounted."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import casadi as ca
 from pydantic import Field, model_validator
@@ -11,6 +12,8 @@ from chemobench.core import Average, Discounted, Equations, Fixed, Horizon, Prob
 from chemobench.growth import Growth, GrowthLaw, Kinetics, check_law
 from chemobench.inputs import NonNegative, Positive
 from chemobench.reactors.chemostat import Chemostat, chemostat_rates
+
+_EXAMPLE = {"growth": {"law": "monod", "mu_max": 1.2, "K": 7.1}, "s_in": 10, "d_max": 0.7, "x0": 3, "s0": 2}
 
 
 @lru_cache(maxsize=256)
@@ -72,6 +75,7 @@ class Biogas(_BiogasKeys):
     """Maximise the biogas of a chemostat over a finite horizon."""
 
     name: ClassVar[str] = "biogas"
+    example: ClassVar[Mapping[str, Any]] = _EXAMPLE | {"horizon": 2.5}
     horizon: Positive = Field(description="the final time")
 
     def build(self) -> Problem:
@@ -82,6 +86,7 @@ class BiogasAverage(_BiogasKeys):
     """Maximise the long-run average biogas flow of a chemostat."""
 
     name: ClassVar[str] = "biogas-average"
+    example: ClassVar[Mapping[str, Any]] = _EXAMPLE
 
     def build(self) -> Problem:
         return self._problem(Average())
@@ -91,6 +96,7 @@ class BiogasDiscounted(_BiogasKeys):
     """Maximise the discounted biogas flow of a chemostat."""
 
     name: ClassVar[str] = "biogas-discounted"
+    example: ClassVar[Mapping[str, Any]] = _EXAMPLE | {"discount": 0.5}
     discount: Positive = Field(description="the discount rate")
 
     def build(self) -> Problem:
