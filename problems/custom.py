@@ -1,0 +1,264 @@
+"""Any optimal control problem, written as formulas."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, ClassVar, Self
+
+import casadi as ca
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from chemobench.arrays import Array
+from chemobench.core import Equations, Fixed, Free, OpenLoop, Problem, ProblemSpec, System
+from chemobench.errors import InputError, SolveError
+from chemobench.growth.formula import NAME, names_in, parse_formula
+from chemobench.inputs import Inputs, Number, Positive
+
+PROBES = (0.0, 0.1, 0.5, 1.0)  # constant controls, as shares of their ranges, that show how large each state gets
+PROBE_TOLERANCE = 1e-5  # a scale needs one digit
+
+
+def _as_formula(value: object) -> object:
+    return repr(value) if type(value) in (int, float) else value
+
+
+def _as_range(value: object) -> object:
+    if isinstance(value, Mapping | Range):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"must be a finite number or a range such as {{ min = 1, max = 2 }}, not {value!r}")
+    return {"min": value, "max": value}
+
+
+class Range(Inputs):
+    """An interval. An end that is left out is infinite."""
+
+    min: Number | None = Field(None, description="the least value allowed")
+    max: Number | None = Field(None, description="the greatest value allowed")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.pair[0] > self.pair[1]:
+            raise ValueError(f"min = {self.min:g} is above max = {self.max:g}; swap them")
+        return self
+
+    @property
+    def pair(self) -> tuple[float, float]:
+        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+
+
+Formula = Annotated[str, BeforeValidator(_as_formula)]
+NumberOrRange = Annotated[Range, BeforeValidator(_as_range)]
+
+
+class State(Range):
+    """One state: where it starts, how it moves, and the bounds that it must keep at all times."""
+
+    start: Number = Field(description="the value at time zero")
+    rate: Formula = Field(description="the formula of its time derivative")
+    end: NumberOrRange = Field(default_factory=Range, description="the value or range that it must end at")
+    scale: Positive | None = Field(None, description="its typical size; found by simulation if left out")
+
+    @model_validator(mode="after")
+    def _within_bounds(self) -> Self:
+        low, high = self.pair
+        for key, (least, most) in {"start": (self.start, self.start), "end": self.end.pair}.items():
+            if most < low or least > high:
+                raise ValueError(f"'{key}' is outside the bounds [{low:g}, {high:g}]; move it, or widen min and max")
+        return self
+
+
+class Objective(Inputs):
+    """The integral of `running`, plus `terminal` at the end."""
+
+    running: Formula = Field("0", description="the formula that is integrated over time")
+    terminal: Formula = Field("0", description="the formula that is read at the final time")
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("give a formula for 'running', 'terminal' or both, as in { terminal = \"x\" }")
+        return self
+
+
+class Custom(ProblemSpec):
+    """Any problem, written as formulas: several controls, end values, state bounds, a fixed or free final time."""
+
+    name: ClassVar[str] = "custom"
+
+    states: dict[str, State] = Field(
+        min_length=1, description="for each state: start and rate, and optionally end, min, max and scale"
+    )
+    controls: dict[str, Range] = Field(min_length=1, description="for each control: min and max, where it has them")
+    horizon: NumberOrRange = Field(description="the final time, or { min, max } if it is free")
+    maximize: Objective | None = Field(None, description="formulas for running, terminal or both")
+    minimize: Objective | None = Field(None, description="the same, in place of maximize")
+    define: dict[str, Formula] = Field(default_factory=dict, description="named formulas that the others may use")
+    parameters: dict[str, Number] = Field(default_factory=dict, description="named numbers that the formulas may use")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.maximize is None) == (self.minimize is None):
+            raise ValueError("give exactly one of the keys 'maximize' and 'minimize', as in { terminal = \"x\" }")
+        if not 0 < self.horizon.pair[1] < math.inf or (self.horizon.min or 0) < 0:
+            raise ValueError("key 'horizon': must be a positive number, or a range with 0 <= min and a positive max")
+        self._check_names()
+        self._check_start(self._unscaled())
+        return self
+
+    def _check_names(self) -> None:
+        taken = {"t": "the time"}
+        for key in ("states", "controls", "parameters", "define"):
+            for name in getattr(self, key):
+                if not NAME.fullmatch(name):
+                    raise ValueError(
+                        f"key '{key}': {name!r} is not a name; use letters, digits and '_', a letter first"
+                    )
+                if name in taken:
+                    raise ValueError(f"key '{key}.{name}': '{name}' is already {taken[name]}; rename one of them")
+                taken[name] = f"in '{key}'"
+
+    def _check_start(self, problem: Problem) -> None:
+        """Refuse a formula that is undefined at the start for every control that is tried."""
+        system, controls = problem.system, np.array([_probe(problem, share) for share in PROBES]).T
+        arguments = (0.0, problem.start, controls, problem.parameters)
+        values = ca.vertcat(system.rates(*arguments), system.running(*arguments)).full()
+        keys = [*(f"states.{name}.rate" for name in self.states), f"{problem.sense}.running"]
+        for key, row in zip(keys, values, strict=True):
+            if not np.isfinite(row).any():
+                raise ValueError(f"key '{key}': it is undefined or infinite at the start; check it and the starts")
+
+    def build(self) -> Problem:
+        problem = self._unscaled()
+        runs = [run for share in PROBES if len(run := _simulate(problem, share))]
+        scales = [_scale(state, [run[:, i] for run in runs]) for i, state in enumerate(self.states.values())]
+        # The time in which the busiest state covers its own size, kept within what a mesh can use.
+        travel = [float((np.abs(np.diff(run, axis=0)).sum(axis=0) / scales).max()) for run in runs]
+        time_scale = problem.time_scale / min(max(min(travel, default=1.0), 1.0), 100.0)
+        return self._scaled(tuple(scales), time_scale)
+
+    def _unscaled(self) -> Problem:
+        scales = tuple(abs(state.start) or 1.0 for state in self.states.values())
+        return self._scaled(scales, ((self.horizon.min or 0.0) + self.horizon.pair[1]) / 2)
+
+    def _scaled(self, scales: tuple[float, ...], time_scale: float) -> Problem:
+        objective, states = self.maximize or self.minimize, list(self.states.values())
+        assert objective is not None
+        ends = [(i, side, value) for i, state in enumerate(states) for side, value in _end_rows(state.end)]
+        formulas = _Formulas(
+            rates=tuple((name, state.rate) for name, state in self.states.items()),
+            controls=tuple(self.controls),
+            parameters=tuple(self.parameters),
+            define=tuple(self.define.items()),
+            sense="maximize" if self.maximize else "minimize",
+            running=objective.running,
+            terminal=objective.terminal,
+            ends=tuple((i, side) for i, side, _ in ends),
+        )
+        earliest, latest = self.horizon.min or 0.0, self.horizon.pair[1]
+        return Problem(
+            system=_system(formulas),
+            parameters=(*self.parameters.values(), *(each for i, _, value in ends for each in (value, scales[i]))),
+            start=tuple(state.start for state in states),
+            control_bounds=tuple(control.pair for control in self.controls.values()),
+            horizon=Fixed(latest) if earliest == latest else Free(earliest, latest),
+            sense="maximize" if self.maximize else "minimize",
+            state_scales=scales,
+            time_scale=time_scale,
+            state_bounds=tuple(state.pair for state in states),
+        )
+
+
+@dataclass(frozen=True)
+class _Formulas:
+    """A problem without its numbers. The parameters are the named ones, then a value and a scale for each end."""
+
+    rates: tuple[tuple[str, str], ...]
+    controls: tuple[str, ...]
+    parameters: tuple[str, ...]
+    define: tuple[tuple[str, str], ...]
+    sense: str
+    running: str
+    terminal: str
+    ends: tuple[tuple[int, int], ...]  # a state, and whether it ends at least at (-1), at (0) or at most at (1) a value
+
+
+def _end_rows(end: Range) -> list[tuple[int, float]]:
+    if end.min is not None and end.min == end.max:
+        return [(0, end.min)]
+    return [(side, value) for side, value in ((-1, end.min), (1, end.max)) if value is not None]
+
+
+@lru_cache(maxsize=256)
+def _system(formulas: _Formulas) -> System:
+    states, named = [name for name, _ in formulas.rates], len(formulas.parameters)
+
+    def equations(t: ca.SX, x: ca.SX, u: ca.SX, p: ca.SX) -> Equations:
+        names = ("t", *states, *formulas.controls, *formulas.parameters)
+        symbols = dict(zip(names, ca.vertsplit(ca.vertcat(t, x, u, p)), strict=False))
+        _define(dict(formulas.define), symbols)
+        terminal = _parse(f"{formulas.sense}.terminal", formulas.terminal, symbols)
+        if ca.depends_on(terminal, u):
+            raise InputError(f"key '{formulas.sense}.terminal': it cannot use a control; move that term to 'running'")
+        misses = [(side, (x[i] - p[named + 2 * k]) / p[named + 2 * k + 1]) for k, (i, side) in enumerate(formulas.ends)]
+        return Equations(
+            rates=[_parse(f"states.{name}.rate", rate, symbols) for name, rate in formulas.rates],
+            running=_parse(f"{formulas.sense}.running", formulas.running, symbols),
+            terminal=terminal,
+            end_equal=[miss for side, miss in misses if not side],
+            end_below=[side * miss for side, miss in misses if side],
+        )
+
+    return System.build(states, formulas.controls, named + 2 * len(formulas.ends), equations)
+
+
+def _define(definitions: dict[str, str], symbols: dict[str, Any]) -> None:
+    """Add the named formulas to the symbols, each after those that it uses."""
+    uses = {name: sorted(names_in(text) & definitions.keys()) for name, text in definitions.items()}
+    try:
+        order = list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1]
+        raise InputError(f"key 'define.{circle[0]}': {' uses '.join(circle[::-1])}; break the circle") from None
+    symbols |= dict.fromkeys(definitions, math.nan)  # so that a misspelling of a later name gets its "did you mean"
+    for name in order:
+        symbols[name] = _parse(f"define.{name}", definitions[name], symbols)
+
+
+def _parse(key: str, text: str, symbols: Mapping[str, Any]) -> ca.SX:
+    try:
+        return parse_formula(text, symbols)
+    except InputError as error:
+        raise InputError(f"key '{key}': {error}") from None
+
+
+def _probe(problem: Problem, share: float) -> Array:
+    low, high = np.array(problem.control_bounds).T
+    reach = problem.control_scales
+    return np.asarray(np.minimum(np.where(low > -np.inf, low, np.minimum(high - reach, 0)) + share * reach, high))
+
+
+def _simulate(problem: Problem, share: float) -> Array:
+    """Return the states under a constant control, for as long as the model holds."""
+    from chemobench.numerics.simulation import Simulation  # numba is slow to import
+
+    plant = Simulation(problem, tolerance=PROBE_TOLERANCE)
+    with suppress(SolveError):
+        plant.run(OpenLoop.constant(_probe(problem, share)), problem.time_scale)
+    states = plant.trajectory().states
+    return states[np.isfinite(states).all(axis=1)]
+
+
+def _scale(state: State, runs: list[Array]) -> float:
+    """Return a state's typical size. It errs on the small side, since violations are measured in it."""
+    if state.scale:
+        return state.scale
+    stated = max(abs(value or 0.0) for value in (state.start, state.end.min, state.end.max))
+    if stated and _end_rows(state.end):
+        return stated
+    peaks = sorted(peak for run in runs if (peak := float(np.abs(np.clip(run, *state.pair)).max())))
+    return peaks[(len(peaks) - 1) // 2] if peaks else abs(state.start) or 1.0
