@@ -1,0 +1,90 @@
+"""A band of BOD in AM1, and the two parallelograms that every control between its edges keeps invariant."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.errors import InputError
+
+from .digester import Coefficients, Digester
+from .digester_equilibria import SteadyState, at_bod, steady_curve
+from .scan import scan_points
+
+
+class Parallelogram(NamedTuple):
+    """L(low, high) in the plane of a substrate s and its biomass x. Two of its corners are equilibria.
+
+    This is equation (13), whose fourth line repeats a corner in print.
+    """
+
+    low: Any
+    high: Any
+    feed: Any
+    k: Any
+    alpha: Any
+
+    def mass(self, s: Any) -> Any:
+        """Return s + k x at the equilibrium with this substrate."""
+        return s + (self.feed - s) / self.alpha
+
+    def excess(self, s: Any, x: Any) -> list[Any]:
+        """Return how far a point is beyond each side, in widths of the parallelogram. None is positive inside."""
+        across = (s - self.low) / (self.high - self.low)
+        up = (s + self.k * x - self.mass(self.high)) / (self.mass(self.low) - self.mass(self.high))
+        return [-across, across - 1, -up, up - 1]
+
+    def corners(self) -> Array:
+        """Return the rows (s, x), in order round the edge."""
+        s = np.array([self.low, self.low, self.high, self.high])
+        return np.column_stack([s, (self.mass(np.roll(s, 1)) - s) / self.k])
+
+
+def parallelograms(c: Coefficients, s1_band: Any, bod_band: Any) -> tuple[Parallelogram, Parallelogram]:
+    """Return the parallelograms in (s1, x1) and in (BOD, x2)."""
+    return (
+        Parallelogram(s1_band[0], s1_band[1], c.s1_in, c.k1, c.alpha),
+        Parallelogram(bod_band[0], bod_band[1], c.bod_in, c.k3, c.alpha),
+    )
+
+
+@dataclass(frozen=True)
+class Band:
+    """The equilibria at the edges of a band and at its middle (Assumptions A8 and A9)."""
+
+    low: SteadyState
+    middle: SteadyState
+    high: SteadyState
+
+    def parallelograms(self, c: Coefficients) -> tuple[Parallelogram, Parallelogram]:
+        return parallelograms(c, (self.low.s1, self.high.s1), (self.low.bod, self.high.bod))
+
+
+def check_band_order(band: tuple[float, float]) -> tuple[float, float]:
+    if not band[0] < band[1]:
+        raise InputError(f"the band [{band[0]:g}, {band[1]:g}] is empty; give [low, high] with low below high")
+    return band
+
+
+@lru_cache(maxsize=256)
+def band_of(digester: Digester, bod_band: tuple[float, float]) -> Band:
+    """Return the band's equilibria, or raise `InputError` if it does not lie among the stable ones."""
+    low, high = check_band_order(bod_band)
+    feed = digester.coefficients.bod_in
+    if high >= feed:
+        fault = f"no equilibrium has a BOD of {high:g}, for the feed has only {feed:.6g}"
+    elif (curve := steady_curve(digester, np.linspace(low, high, 65))).x1.min() <= 0:
+        fault = f"no equilibrium with living acidogens has a BOD of {curve.bod[curve.x1.argmin()]:.6g} (washout)"
+    elif not (rising := np.diff(curve.u) > 0).all():
+        fault = f"no stable equilibrium has a BOD of {curve.bod[rising.argmin() + 1]:.6g}, where growth is inhibited"
+    else:
+        return Band(*(at_bod(digester, bod) for bod in (low, (low + high) / 2, high)))
+    raise InputError(f"key 'bod_band': {fault}; choose a band below {_highest_stable_bod(digester):.3g}")
+
+
+def _highest_stable_bod(digester: Digester) -> float:
+    curve = steady_curve(digester, scan_points(0, digester.coefficients.bod_in))
+    stable = np.append((np.diff(curve.u) > 0) & (curve.x1[1:] > 0), False)
+    return float(curve.bod[max(int(stable.argmin()) - 1, 0)])

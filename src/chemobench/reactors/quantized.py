@@ -1,0 +1,116 @@
+"""A chemostat whose gas flow is known only by region. Condition numbers are those of Mairet and Gouzé."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chemobench.arrays import Array
+from chemobench.growth import GrowthLaw
+
+from .scan import peaks, roots
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """Regions of the output y, counted from 0, between rising thresholds.
+
+    Two regions overlap on each side of their threshold by the share `overlap` of the narrower one's width.
+    """
+
+    thresholds: tuple[float, ...]
+    overlap: float = 0.0
+
+    @classmethod
+    def equidistant(cls, regions: int, top: float, overlap: float = 0.0) -> "Sensor":
+        return cls(tuple(top * (i / (regions - 1)) for i in range(1, regions)), overlap)
+
+    @property
+    def regions(self) -> int:
+        return len(self.thresholds) + 1
+
+    @property
+    def lower(self) -> Array:
+        """The least y of each region."""
+        return np.append(0.0, self.thresholds - self._margins)
+
+    @property
+    def upper(self) -> Array:
+        """The greatest y of each region. The top regular domain lies above `upper[-2]`."""
+        return np.append(self.thresholds + self._margins, np.inf)
+
+    @property
+    def _margins(self) -> Array:
+        widths = np.diff([0.0, *self.thresholds, np.inf])
+        return np.asarray(self.overlap * np.minimum(widths[:-1], widths[1:]))
+
+
+class Interval(NamedTuple):
+    """An open interval of dilutions."""
+
+    low: float
+    high: float
+
+    @property
+    def empty(self) -> bool:
+        return not self.low < self.high
+
+    def holds(self, dilution: float) -> bool:
+        return self.low < dilution < self.high
+
+
+@dataclass(frozen=True)
+class QuantizedChemostat:
+    """Its problem has the states (s, x) and the one output y = alpha mu x.
+
+    Every equilibrium lies on the line s + k x = s_in, so the design needs only functions of s along that line.
+    """
+
+    growth: GrowthLaw
+    s_in: float
+    k: float
+    alpha: float
+    set_point: float  # the dilution to work at, which is also the largest allowed
+    sensor: Sensor
+
+    def steady_biomass(self, s: ArrayLike) -> Array:
+        return (self.s_in - np.asarray(s, dtype=float)) / self.k
+
+    def steady_dilution(self, s: ArrayLike) -> Array:
+        return self.growth(s, self.steady_biomass(s))
+
+    def steady_output(self, s: ArrayLike) -> Array:
+        return self.alpha * self.steady_dilution(s) * self.steady_biomass(s)
+
+    def equilibria(self, dilution: float) -> list[float]:
+        """Return s at each equilibrium with biomass: the stable s_a, and then the saddle s_b if there is one."""
+        return roots(lambda s: self.steady_dilution(s) - dilution, 0, self.s_in)
+
+    def most_productive(self) -> float:
+        """Return s at the equilibrium with the largest output."""
+        summits = peaks(lambda s: self._slope(s) * (self.s_in - s) - self.steady_dilution(s), 0, self.s_in)
+        return max(summits, key=lambda s: float(self.steady_output(s)), default=0.0)
+
+    def admissible(self, region: int) -> Interval:
+        """Return the dilutions that meet Conditions (5) and (6) in a region, or (5) and (7) in the top one.
+
+        y_a(D) is above a level when D lies between the growth rates at the two places where the steady output equals
+        that level. y_b(D) is below a level when D is below the growth rate at the second of them.
+        """
+        sensor = self.sensor
+        exceeded = self._crossings(sensor.upper[min(region, sensor.regions - 2)])
+        if not exceeded:
+            return Interval(np.inf, 0.0)
+        last = self._crossings(sensor.lower[region])[-1] if region else self.s_in
+        falling = [exceeded[-1], last]
+        if falling[0] < falling[1]:
+            falling += peaks(lambda s: -self._slope(s), *falling)  # a law with two peaks may dip in between
+        return Interval(float(self.steady_dilution(exceeded[0])), float(self.steady_dilution(falling).min()))
+
+    def _crossings(self, level: float) -> list[float]:
+        return roots(lambda s: self.steady_output(s) - level, 0, self.s_in)
+
+    def _slope(self, s: Array) -> Array:
+        x = self.steady_biomass(s)
+        return self.growth(s, x, by_s=1) - self.growth(s, x, by_x=1) / self.k
