@@ -1,8 +1,16 @@
 """Find problems, methods and studies by name, and load each only when it is used."""
 
+import inspect
+import sys
+import traceback
+from dataclasses import dataclass
 from functools import cache
+from hashlib import sha256
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Literal
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal, TypeVar
 
 from .errors import InputError, did_you_mean
 
@@ -12,21 +20,118 @@ GROUPS: dict[Kind, str] = {
     "method": "chemobench.methods",
     "study": "chemobench.studies",
 }
+C = TypeVar("C", bound=type)
+
+_registered: dict[Kind, dict[str, Any]] = {kind: {} for kind in GROUPS}
 
 
-@cache
-def _installed(kind: Kind) -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group=GROUPS[kind])}
+@dataclass(frozen=True)
+class PluginFile:
+    """A Python file that the user has named. Its text travels with it, so every worker runs the same code."""
+
+    path: Path
+    source: str
+
+    @classmethod
+    def read(cls, path: str | Path) -> "PluginFile":
+        try:
+            return cls(Path(path).resolve(), decode_source(Path(path).read_bytes()))
+        except (OSError, SyntaxError, UnicodeError) as error:
+            reason = error.strerror if isinstance(error, OSError) else error
+            raise InputError(f"{path}: cannot read the plug-in ({reason}); give the path of a Python file") from None
+
+    def load(self) -> tuple[type, ...]:
+        """Run the file, register the problems and methods that it defines, and return them."""
+        found = _classes_of(self)
+        for each in found:
+            try:
+                register(each)
+            except InputError as error:
+                raise InputError(f"{self.path}: {error}") from None
+        return found
 
 
 def names(kind: Kind) -> list[str]:
     """Return the name of everything of one kind."""
-    return list(_installed(kind))
+    return [*_installed(kind), *_registered[kind]]
+
+
+def load(kind: Kind, name: str) -> Any:
+    """Return the `ProblemSpec` class, `Method` class or `Study` of that name."""
+    if name in _registered[kind]:
+        return _registered[kind][name]
+    if name not in _installed(kind):
+        raise InputError(f"unknown {kind} '{name}'; {did_you_mean(name, names(kind))}")
+    return _load_installed(kind, name)
+
+
+def register(plugin: C) -> C:
+    """Make a `Method` or `ProblemSpec` class known by its name in this process. It also serves as a decorator."""
+    kind, name = _kind_of(plugin), getattr(plugin, "name", None)
+    if kind is None:
+        raise InputError(f"{plugin!r} is not a subclass of chemobench.Method or chemobench.ProblemSpec")
+    if not isinstance(name, str) or not name:
+        raise InputError(f'class {plugin.__name__} has no name; add the line: name = "my-{kind}"')
+    earlier = _registered[kind].get(name, plugin)
+    redefined = earlier.__qualname__ == plugin.__qualname__  # as when a notebook's cell is run again
+    if name in _installed(kind) or not redefined:
+        raise InputError(f"there already is a {kind} named '{name}'; give class {plugin.__name__} another name")
+    _registered[kind][name] = plugin
+    return plugin
 
 
 @cache
-def load(kind: Kind, name: str) -> Any:
-    """Return the `ProblemSpec` class, `Method` class or `Study` of that name."""
-    if name not in _installed(kind):
-        raise InputError(f"unknown {kind} '{name}'; {did_you_mean(name, names(kind))}")
-    return _installed(kind)[name].load()
+def _installed(kind: Kind) -> dict[str, EntryPoint]:
+    points = sorted(entry_points(group=GROUPS[kind]), key=lambda point: not point.module.startswith("chemobench."))
+    found: dict[str, EntryPoint] = {}
+    for point in points:  # ours come first, so that no other package can take one of our names
+        found.setdefault(point.name, point)
+    return found
+
+
+@cache
+def _load_installed(kind: Kind, name: str) -> Any:
+    point = _installed(kind)[name]
+    try:
+        plugin = point.load()
+    except Exception as error:  # another package's code may raise anything
+        raise InputError(
+            f"the {kind} '{name}' ({point.value}) does not load: {type(error).__name__}: {error}; "
+            "mend or reinstall its package"
+        ) from error
+    if kind != "study" and _kind_of(plugin) != kind:
+        base = "Method" if kind == "method" else "ProblemSpec"
+        raise InputError(f"the {kind} '{name}' ({point.value}) must be a subclass of chemobench.{base}")
+    return plugin
+
+
+def _kind_of(plugin: object) -> Kind | None:
+    from .core import Method, ProblemSpec
+
+    if not isinstance(plugin, type):
+        return None
+    return "method" if issubclass(plugin, Method) else "problem" if issubclass(plugin, ProblemSpec) else None
+
+
+@cache
+def _classes_of(file: PluginFile) -> tuple[type, ...]:
+    module = ModuleType(f"chemobench_plugin_{sha256(f'{file.path}{file.source}'.encode()).hexdigest()[:12]}")
+    module.__file__ = str(file.path)
+    sys.modules[module.__name__] = module
+    if str(file.path.parent) not in sys.path:
+        sys.path.append(str(file.path.parent))  # so that it can import the files beside it
+    try:
+        exec(compile(file.source, file.path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == module.__file__]
+        place = f"{file.path}, line {lines[-1]}" if lines else file.path
+        raise InputError(f"{place}: the plug-in does not load: {type(error).__name__}: {error}") from error
+    own = [each for each in vars(module).values() if _kind_of(each) and each.__module__ == module.__name__]
+    bases = {base for each in own for base in each.__mro__[1:]}
+    found = tuple(dict.fromkeys(each for each in own if "name" in vars(each) or each not in bases))
+    for each in found:
+        if inspect.isabstract(each):
+            raise InputError(f"{file.path}: class {each.__name__} must define {', '.join(each.__abstractmethods__)}()")
+    if not found:
+        raise InputError(f"{file.path}: defines no subclass of chemobench.Method or chemobench.ProblemSpec; add one")
+    return found

@@ -1,11 +1,16 @@
 """One method on one problem: prepare, solve, and hand the control to the referee."""
 
+import traceback
 from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
 from time import process_time
 
 from chemobench.core import Method, Problem, Solution
-from chemobench.errors import Infeasible, SolveError, Unsupported
+from chemobench.errors import Infeasible, InputError, SolveError, Unsupported
 from chemobench.referee import Verdict, judge
+
+from .stopwatch import Stopwatch
 
 
 @dataclass(frozen=True)
@@ -13,22 +18,60 @@ class Attempt:
     verdict: Verdict
     solution: Solution | None = None
     setup_s: float | None = None
-    solve_s: float | None = None
+    solve_times: tuple[float, ...] = ()  # one for each repeat
+    error: BaseException | None = None  # what the method raised, if it was not meant to
+
+    @property
+    def solve_s(self) -> float | None:
+        return median(self.solve_times) if self.solve_times else None
+
+    @property
+    def message(self) -> str:
+        own = str(self.solution.message or "") if self.solution else ""
+        return "; ".join(part for part in (self.verdict.message, own) if part)
 
 
-def attempt(problem: Problem, method: Method) -> Attempt:
-    if reason := method.decline(problem):
-        return Attempt(Verdict("unsupported", reason))
-    try:
+def attempt(problem: Problem, method: Method, repeats: int = 1, watch: Stopwatch | None = None) -> Attempt:
+    """Solve and referee. A fault in the method's code is raised."""
+    with watch or Stopwatch() as watch:
         began = process_time()
-        method.prepare(problem)
-        prepared = process_time()
-        solution = method.solve(problem)
-        solved = process_time()
-    except Unsupported as error:
-        return Attempt(Verdict("unsupported", str(error)))
-    except Infeasible as error:
-        return Attempt(Verdict("infeasible", str(error)))
-    except SolveError as error:
-        return Attempt(Verdict("failed", str(error)))
-    return Attempt(judge(problem, solution.control), solution, prepared - began, solved - prepared)
+        try:
+            if reason := method.decline(problem):
+                return Attempt(Verdict("unsupported", str(reason)))
+            solution, first = _timed_solve(problem, method, watch)
+            setup_s = process_time() - began - first
+            times = [first]
+            for _ in range(repeats - 1):
+                watch.tell("restart")
+                times.append(_timed_solve(problem, method.replace(), watch)[1])  # a new object remembers nothing
+        except Unsupported as error:
+            return Attempt(Verdict("unsupported", str(error)))
+        except Infeasible as error:
+            return Attempt(Verdict("infeasible", str(error)))
+        except (SolveError, InputError) as error:
+            return Attempt(Verdict("failed", str(error)))
+        return Attempt(judge(problem, solution.control), solution, setup_s, tuple(times))
+
+
+def guarded_attempt(problem: Problem, method: Method, repeats: int = 1, watch: Stopwatch | None = None) -> Attempt:
+    """Solve and referee. A fault in the method's code is a `failed` verdict."""
+    try:
+        return attempt(problem, method, repeats, watch)
+    except (Exception, SystemExit) as error:
+        return Attempt(Verdict("failed", describe_fault(error)), error=error)
+
+
+def describe_fault(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+    return f"{type(error).__name__}: {error} ({place}); this is a fault in the code, so tell its author"
+
+
+def _timed_solve(problem: Problem, method: Method, watch: Stopwatch) -> tuple[Solution, float]:
+    method.prepare(problem)
+    began = watch.read()
+    solution = method.solve(problem)
+    seconds = watch.read() - began
+    if not isinstance(solution, Solution):
+        raise SolveError(f"solve() returned {type(solution).__name__}; it must return Solution(control)")
+    return solution, seconds

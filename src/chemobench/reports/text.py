@@ -1,0 +1,88 @@
+"""Keep a user's text as text: in a spreadsheet, Markdown, LaTeX, a terminal and a file name."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from hashlib import sha256
+
+LONGEST_FILE_NAME = 120  # bytes; file systems allow 255, and Windows little more for a whole path
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|^[. ~-]+|[. ]+$|\.{2,}')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+_MARKDOWN = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is harmless
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # at the start of a row, these would be read as arguments of the last line break
+    "]": "{]}",
+    "*": "{*}",
+}
+_LATEX_MATH = {
+    "\N{MINUS SIGN}": "-",
+    "\N{MULTIPLICATION SIGN}": r"\times",
+    "\N{MICRO SIGN}": r"\mu",
+    "\N{GREEK SMALL LETTER LAMDA}": r"\lambda",
+    "\N{GREEK CAPITAL LETTER LAMDA}": r"\Lambda",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "→": r"\to",
+    **{letter: "\\" + unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεζηθικμνξπρστυφχψω"},
+    **{letter: "\\" + unicodedata.name(letter).split()[-1].title() for letter in "ΓΔΘΞΠΣΦΨΩ"},
+    **{letter: f"_{digit}" for digit, letter in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+}
+_TO_LATEX = str.maketrans(_LATEX | {letter: rf"\ensuremath{{{math}}}" for letter, math in _LATEX_MATH.items()})
+
+
+def one_line(text: str, longest: int | None = None) -> str:
+    """Replace line breaks and terminal escapes with spaces, and shorten if asked."""
+    text = _CONTROL.sub(" ", text)
+    return text if longest is None or len(text) <= longest else text[: longest - 3] + "..."
+
+
+def for_spreadsheet(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def for_markdown(text: str) -> str:
+    escaped = _MARKDOWN.sub(lambda match: "\\" + match[0], one_line(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def for_latex(text: str) -> str:
+    return one_line(text).translate(_TO_LATEX)
+
+
+def file_name(text: str) -> str:
+    """Return the text if it is a harmless file name on every system, else a likeness with a digest to keep it apart."""
+    safe = _NOT_IN_FILE_NAMES.sub("_", text).encode()[:LONGEST_FILE_NAME].decode(errors="ignore")
+    safe = f"_{safe}" if not safe or _WINDOWS_DEVICE.match(safe) else safe
+    return text if safe == text else f"{safe}-{_digest(text)}"
+
+
+def file_names(texts: Iterable[str]) -> dict[str, str]:
+    """Give each text a file name of its own, even on a file system that ignores case."""
+    names: dict[str, str] = {}
+    taken: set[str] = set()
+    for text in dict.fromkeys(texts):
+        name = file_name(text)
+        while (folded := unicodedata.normalize("NFC", name).casefold()) in taken:
+            name = f"{name}-{_digest(text)}"
+        names[text] = name
+        taken.add(folded)
+    return names
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _digest(text: str) -> str:
+    return sha256(text.encode()).hexdigest()[:8]

@@ -1,0 +1,148 @@
+"""What is kept of a solve: plain numbers and text that can be sent, stored and tabulated."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chemobench.arrays import Array
+
+if TYPE_CHECKING:
+    from chemobench.core import Problem
+    from chemobench.referee import Status, Verdict
+
+    from .attempt import Attempt
+
+STATUSES = ("ok", "unsupported", "infeasible", "failed", "timeout")
+MAX_SAMPLES = 50_000  # of a stored trajectory: a few megabytes as text
+MAX_SWITCH_TIMES = 50  # more is chatter, which `arcs` counts
+MAX_MESSAGE = 2_000  # characters
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A replayed path. Its columns are t, the states, the controls and, where known, their switching functions."""
+
+    states: tuple[str, ...]
+    controls: tuple[str, ...]
+    values: Array
+
+    @classmethod
+    def of(cls, verdict: "Verdict") -> "Trace | None":
+        if (path := verdict.trajectory) is None:
+            return None
+        switching = [] if verdict.switching is None else [verdict.switching]
+        values = np.column_stack([path.t, path.states, path.controls, *switching])
+        return cls(path.state_names, path.control_names, values).thinned(MAX_SAMPLES)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("t", *self.states, *self.controls)
+
+    @property
+    def switching(self) -> Array:
+        return self.values[:, len(self.names) :]
+
+    def thinned(self, most: int) -> "Trace":
+        """Keep about `most` samples: both ends, and both sides of each jump unless there are too many."""
+        if len(self.values) <= most:
+            return self
+        jumps = np.flatnonzero(np.diff(self.values[:, 0]) == 0)
+        jumps = jumps if len(jumps) <= most else jumps[:0]
+        even = np.linspace(0, len(self.values) - 1, most).round().astype(int)
+        return Trace(self.states, self.controls, self.values[np.unique(np.concatenate([even, jumps, jumps + 1]))])
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """The result of one method on one case, as far as it depends on no other row."""
+
+    status: "Status"
+    message: str = ""
+    sign: float = 1.0  # 1 where more is better, -1 where less is
+    objective: float | None = None
+    claimed: float | None = None
+    violation: float | None = None
+    pmp_residual: float | None = None
+    arcs: str = ""
+    switch_times: tuple[float, ...] = ()
+    setup_s: float | None = None
+    solve_s: float | None = None
+    solve_spread_s: float | None = None  # the slowest repeat less the fastest
+    repeats: int | None = None
+    columns: Mapping[str, float | None] = field(default_factory=dict)
+    trace: Trace | None = None
+
+    @classmethod
+    def of(cls, problem: "Problem", tried: "Attempt", columns: Mapping[str, float], keep_trace: bool) -> "Outcome":
+        verdict, solution, times = tried.verdict, tried.solution, tried.solve_times
+        extra = {**columns, **solution.columns} if solution else columns
+        return cls(
+            status=verdict.status,
+            message=tried.message[:MAX_MESSAGE].encode(errors="replace").decode(),
+            sign=problem.sign,
+            objective=_number(verdict.objective),
+            claimed=_number(solution.claimed) if solution else None,
+            violation=_number(verdict.violation),
+            pmp_residual=_number(verdict.pmp_residual),
+            arcs=verdict.arcs,
+            switch_times=verdict.switch_times[:MAX_SWITCH_TIMES],
+            setup_s=tried.setup_s,
+            solve_s=tried.solve_s,
+            solve_spread_s=max(times) - min(times) if len(times) > 1 else None,
+            repeats=len(times) or None,
+            columns={str(name): _number(value) for name, value in extra.items()},
+            trace=Trace.of(verdict) if keep_trace else None,
+        )
+
+    @property
+    def acceptable(self) -> bool:
+        return self.status in ("ok", "unsupported")
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    """Which case and which method a row is about."""
+
+    case: str
+    problem: str
+    method: str  # the label
+    method_name: str
+    family: str  # the `[[case]]` table that it comes from: the cases of a sweep share one
+    swept: Mapping[str, Any] = field(default_factory=dict)
+    reference: float | None = None
+    digits: int | None = None  # how many of the reference's digits are trusted
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    heading: Heading
+    outcome: Outcome
+    gap: float | None
+
+
+def rank(results: Sequence[tuple[Heading, Outcome]]) -> list[Row]:
+    """Give each result its gap: the relative shortfall from the reference, else from the case's best `ok` row."""
+    best: dict[str, float] = {}
+    for heading, outcome in results:
+        if outcome.objective is not None:
+            score = outcome.sign * (outcome.objective if heading.reference is None else heading.reference)
+            best[heading.case] = max(score, best.get(heading.case, -math.inf))
+
+    def gap(heading: Heading, outcome: Outcome) -> float | None:
+        if outcome.objective is None:
+            return None
+        return (best[heading.case] - outcome.sign * outcome.objective) / (abs(best[heading.case]) or 1.0)
+
+    return [Row(heading, outcome, gap(heading, outcome)) for heading, outcome in results]
+
+
+def _number(value: Any) -> float | None:
+    """Return a plain float, or None for NaN and for whatever is not one number."""
+    try:
+        number = float(value.item() if isinstance(value, np.ndarray) else value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return None if math.isnan(number) else number

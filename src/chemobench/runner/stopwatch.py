@@ -1,0 +1,62 @@
+"""CPU time that sets one-off work aside: imports, and the compiling or loading of kernels."""
+
+import builtins
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import process_time
+from typing import Any, Literal
+
+from numba.core import event
+
+Signal = Literal["pause", "resume", "restart"]
+_KERNEL_WORK = "numba:compiler_lock"  # numba holds this lock both to compile and to load from its cache
+
+
+class Stopwatch(event.Listener):  # type: ignore[misc]
+    """Inside `with`, it notices one-off work wherever it happens. `tell` lets a time limit stop for it as well."""
+
+    def __init__(self, tell: Callable[[Signal], None] = lambda signal: None) -> None:
+        self.tell = tell
+        self._set_aside = 0.0
+        self._depth = 0
+        self._paused_at = 0.0
+
+    def __enter__(self) -> "Stopwatch":
+        self._plain_import, builtins.__import__ = builtins.__import__, self._import  # type: ignore[assignment]
+        event.register(_KERNEL_WORK, self)
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        event.unregister(_KERNEL_WORK, self)
+        builtins.__import__ = self._plain_import
+
+    def read(self) -> float:
+        """Return the CPU seconds of this process, less the one-off work."""
+        return process_time() - self._set_aside
+
+    @contextmanager
+    def one_off(self) -> Iterator[None]:
+        self.on_start()
+        try:
+            yield
+        finally:
+            self.on_end()
+
+    def on_start(self, cause: object = None) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._paused_at = process_time()
+            self.tell("pause")
+
+    def on_end(self, cause: object = None) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.tell("resume")
+            self._set_aside += process_time() - self._paused_at
+
+    def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+        if self._depth or (name in sys.modules and not level):
+            return self._plain_import(name, globals, locals, fromlist, level)
+        with self.one_off():
+            return self._plain_import(name, globals, locals, fromlist, level)
