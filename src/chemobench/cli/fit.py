@@ -1,0 +1,61 @@
+"""`chemobench fit`: growth laws from measured rates."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from chemobench.fitting import Fits
+
+_COLUMN = "Give its heading, letter or number."
+_DEFAULT_OUT = Path("out/fit")
+
+
+def fit(
+    data: Annotated[Path, Argument(help="A table of substrate and growth rate: CSV, TSV, space-separated or xlsx.")],
+    law: Annotated[str | None, Option(help="Fit only this law.", metavar="NAME")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, and draw no figure unless --out is given.")] = False,
+    out: Annotated[Path | None, Option(help=f"The figure's folder, by default {_DEFAULT_OUT}.", metavar="DIR")] = None,
+    series: Annotated[str | None, Option(help="One of several series: its title or number, or 'all'.")] = None,
+    substrate: Annotated[str | None, Option(help=f"The column of substrate. {_COLUMN}")] = None,
+    rate: Annotated[str | None, Option(help=f"The column of growth rates. {_COLUMN}")] = None,
+    biomass: Annotated[str | None, Option(help="The column of biomass, which Contois needs.")] = None,
+    deviation: Annotated[str | None, Option(help="Weight the fit by this column of standard deviations.")] = None,
+    sheet: Annotated[str | None, Option(help="The name or number of a workbook's sheet.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, '.' or ',', where 1,500 is ambiguous.")] = None,
+    encoding: Annotated[str | None, Option(help="The encoding of a text file, such as cp1251.")] = None,
+) -> None:
+    """Fit growth laws to measured rates, and rank them."""
+    from chemobench import fitting
+    from chemobench.reports import fits as shown
+
+    columns = {"substrate": substrate, "rate": rate, "biomass": biomass, "deviation": deviation}
+    fits = fitting.fit(data, law, series=series, sheet=sheet, decimal=decimal, encoding=encoding, **columns)
+    if out or not as_json:
+        _save_figure(fits, out, f"{data.stem}.png")
+    if as_json:
+        print(*fits.measurements.notes, *fits.remarks(), sep="\n", file=sys.stderr)
+        print(json.dumps(shown.as_json(fits), indent=2))
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(shown.as_text(fits).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _save_figure(fits: "Fits", out: Path | None, name: str) -> None:
+    from chemobench.errors import InputError
+    from chemobench.reports import style
+    from chemobench.reports.fits import as_figure
+
+    path = (out or _DEFAULT_OUT) / name
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(style.render(as_figure(fits), "png"))
+        message = f"Drew the fits in {path}"
+    except OSError as error:
+        message = f"cannot write the figure {path} ({error.strerror}); name another folder with --out"
+        if out:  # nobody asked for the default folder, so the fits are still worth printing
+            raise InputError(message) from None
+    print(message, file=sys.stderr)

@@ -1,0 +1,161 @@
+"""Read a text table or a workbook into rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from chemobench.errors import InputError
+
+from .cells import Cell, is_label, is_number, tidy
+from .text import decode
+
+MAX_BYTES = 10_000_000
+MAX_UNPACKED_BYTES = 100_000_000  # of a workbook, which is a zip archive
+MAX_CELLS = 2_000_000
+_SNIFFED_LINES = 1000
+
+Rows = list[list[Cell]]
+
+_WORD = re.compile(r'"[^"]*"|\S+')
+_UNIT = r"\s*[(\[][^)\]]*[)\]]"
+# Where names hold spaces and spaces also part the columns: ways to cut a header, surest first.
+_NAMES = (
+    re.compile(r"\S+(?: \S+)*"),
+    re.compile(rf'"[^"]*"|[^\s(\[]+(?:{_UNIT})?|{_UNIT}'),
+    re.compile(rf"[^(\[]+{_UNIT}|[^(\[]+$"),
+    re.compile(rf"(?:specific )?[^\s(\[]+(?: (?:rate|conc\S*|dev\S*|error))?(?:{_UNIT}| \S*(?:/|-1)\S*)?", re.I),
+)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str  # empty for a text file
+    rows: Rows  # all equally long
+    separator: str = ""
+    note: str = ""  # what had to be assumed
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("this is not a file; name a CSV, TSV or xlsx file")
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"cannot read the file ({getattr(error, 'strerror', error)}); check the path") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB; keep only the measurements")
+    return raw
+
+
+def read_sheets(raw: bytes, encoding: str | None = None) -> list[Sheet]:
+    """Return the sheets of a file. Its contents tell its format, not its name."""
+    if raw.startswith(b"PK\x03\x04"):
+        return _workbook(raw)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook, or one with a password; save it as xlsx or CSV")
+    text, note = decode(raw, encoding)
+    if not text.strip():
+        raise InputError("the file is empty; it needs a column of substrate and a column of growth rates")
+    lines = re.split(r"\r*\n|\r", text)
+    separator = _separator(lines[:_SNIFFED_LINES])
+    rows = _split(lines, separator)
+    if separator == " " and len(_widths(rows)) > 1:
+        note += " Some rows have fewer values than others; they were taken to fill the columns from the left."
+    return [Sheet("", _padded(rows), separator, note.strip())]
+
+
+def _separator(lines: list[str]) -> str:
+    """Return the separator that turns most of the text into numbers."""
+    digits = {}
+    for separator in "\t;|, ":
+        numbers = ([str(cell) for cell in row if is_number(cell)] for row in _split(lines, separator))
+        digits[separator] = sum(len("".join(row)) for row in numbers if len(row) > 1)
+    for separator in "\t;|":  # these never occur inside a number, as commas and spaces do
+        if 2 * digits[separator] > max(digits.values()):
+            return separator
+    return " " if digits[" "] > digits[","] else ","
+
+
+def _split(lines: list[str], separator: str) -> Rows:
+    lines = [re.sub(r"^\s*[#%]+ *(?![A-Z/0]+[!?,;\t])", "#", line) for line in lines]
+    if separator != " ":
+        return _delimited(lines, separator)
+    rows: Rows = [[tidy(word.strip('"')) for word in _WORD.findall(line)] for line in lines]
+    widths = _widths(rows)
+    if len(widths) > 1 and len(_widths(exact := _delimited(lines, " "))) == 1:
+        return exact  # single spaces, with some cells empty
+    width = max(widths, default=0)
+    return [row if any(map(is_number, row)) else _names(line, width) for line, row in zip(lines, rows, strict=True)]
+
+
+def _delimited(lines: list[str], separator: str) -> Rows:
+    def parse(quoting: bool) -> Rows:
+        ended = (line + "\n" for line in lines)
+        quote = '"' if quoting else None
+        reader = csv.reader(ended, delimiter=separator, skipinitialspace=separator != " ", quotechar=quote)
+        return [[tidy(cell) for cell in row] for row in reader]
+
+    try:
+        rows = parse(quoting=True)
+        # A quote that is never closed would swallow the rest of the file.
+        return parse(quoting=False) if len(rows) < len(lines) and sum(line.count('"') for line in lines) % 2 else rows
+    except csv.Error as error:
+        raise InputError(f"the file is not a table ({error}); save it as CSV or xlsx") from None
+
+
+def _widths(rows: Rows) -> Counter[int]:
+    return Counter(len(row) for row in rows if sum(map(is_number, row)) > 1 and not str(row[0]).startswith("#"))
+
+
+def _names(line: str, width: int) -> list[Cell]:
+    """Cut a line of words into one name for each column, or else keep it whole, as a title."""
+    for pattern in _NAMES:
+        names: list[Cell] = [tidy(name.strip(' "')) for name in pattern.findall(line.replace("\t", "  "))]
+        if len(names) == width and all(map(is_label, names)):
+            return names
+    return [tidy(line)]
+
+
+def _padded(rows: Rows) -> Rows:
+    width = max(map(len, rows), default=0)
+    if width * len(rows) > MAX_CELLS:
+        raise InputError(f"the table has more than the limit of {MAX_CELLS:,} cells; keep only the measurements")
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _workbook(raw: bytes) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no values
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            sheets = []
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # type: ignore[attr-defined]  # many exporters state them wrongly
+                rows = [_filled(row) for row in islice(sheet.iter_rows(values_only=True), MAX_CELLS)]
+                while rows and not rows[-1]:
+                    rows.pop()
+                sheets.append(Sheet(sheet.title, _padded(rows)))
+        return sheets
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive raises whatever its XML parser does
+        raise InputError(f"the file is not a readable xlsx workbook ({error}); save it as xlsx or CSV") from None
+
+
+def _filled(values: tuple[object, ...]) -> list[Cell]:
+    """Return a workbook's row up to its last value."""
+    last = max((k for k, value in enumerate(values) if value is not None), default=-1)
+    return [
+        float(value) if type(value) is int or type(value) is float else tidy("" if value is None else str(value))
+        for value in values[: last + 1]
+    ]
