@@ -1,1 +1,97 @@
-"""A refereed benchmark suite for the optimal control of bioreactors."""
+"""A refereed benchmark suite for the optimal control of bioreactors.
+
+    import chemobench
+
+    reactor = chemobench.problem("biogas", growth="1.2*s/(7.1 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    chemobench.solve(reactor, "pmp-shooting").plot("path.png")
+    chemobench.compare([reactor], ["hjb-fixed-point", "casadi-collocation"])
+
+Each name is imported when it is first used, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import Result, compare, method, problem, solve
+    from .core import (
+        Average,
+        Chain,
+        Controller,
+        Discounted,
+        Equations,
+        Feedback,
+        FirstEntry,
+        Fixed,
+        Free,
+        Method,
+        OpenLoop,
+        Phase,
+        Problem,
+        ProblemSpec,
+        Sampled,
+        Solution,
+        SwitchingLaw,
+        System,
+    )
+    from .errors import Infeasible, InputError, SolveError, Unsupported
+    from .growth import Growth, GrowthLaw
+    from .inputs import Count, NonNegative, Number, Positive, Seed
+    from .plugins import register
+    from .referee import judge
+
+    __version__: str
+
+__all__ = [
+    "Average",
+    "Chain",
+    "Controller",
+    "Count",
+    "Discounted",
+    "Equations",
+    "Feedback",
+    "FirstEntry",
+    "Fixed",
+    "Free",
+    "Growth",
+    "GrowthLaw",
+    "Infeasible",
+    "InputError",
+    "Method",
+    "NonNegative",
+    "Number",
+    "OpenLoop",
+    "Phase",
+    "Positive",
+    "Problem",
+    "ProblemSpec",
+    "Result",
+    "Sampled",
+    "Seed",
+    "Solution",
+    "SolveError",
+    "SwitchingLaw",
+    "System",
+    "Unsupported",
+    "compare",
+    "judge",
+    "method",
+    "problem",
+    "register",
+    "solve",
+]
+_HOMES = ("errors", "plugins", "inputs", "core", "growth", "referee", "api")  # the quickest to import come first
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"{__name__}.{home}"), name):
+            globals()[name] = getattr(module, name)
+            return globals()[name]
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,86 @@
+"""A table with a caption, as CSV, Markdown and LaTeX."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from chemobench.errors import InputError, did_you_mean
+from chemobench.runner.folder import write_file
+
+from .results import as_csv
+from .text import file_name, for_latex, for_markdown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Cell = str | int | float | None
+DEFAULT_FORMAT = ".10g"  # the digits that the referee vouches for
+ONE_PAGE = 45  # rows; a longer table is set with longtable
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    formats: Mapping[str, str] = field(default_factory=dict)  # by column, as for `format`; CSV keeps every digit
+
+    @classmethod
+    def of(cls, name: str, caption: str, frame: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> "Table":
+        header = [str(column) for column in frame.columns]
+        for column in (formats or {}).keys() - set(header):
+            raise InputError(f"table '{name}' has no column '{column}' to format; {did_you_mean(column, header)}")
+        lines = zip(frame.itertuples(index=False), frame.isna().itertuples(index=False), strict=True)
+        rows = [[None if gone else _cell(value) for value, gone in zip(*line, strict=True)] for line in lines]
+        return cls(name, caption, header, rows, dict(formats or {}))
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [not any(isinstance(row[k], str) for row in self.rows) for k in range(len(self.header))]
+
+    @property
+    def texts(self) -> list[list[str]]:
+        formats = [self.formats.get(column) for column in self.header]
+        return [[_text(cell, form) for cell, form in zip(row, formats, strict=True)] for row in self.rows]
+
+    def markdown(self) -> str:
+        header, *rows = ([for_markdown(text) for text in line] for line in (self.header, *self.texts))
+        rule = ["---:" if numeric else ":---" for numeric in self.numeric]
+        lines = "".join(f"| {' | '.join(line)} |\n" for line in (header, rule, *rows))
+        return f"{for_markdown(self.caption)}\n\n{lines}"
+
+    def latex(self) -> str:
+        header, *rows = (" & ".join(map(for_latex, line)) + r" \\" for line in (self.header, *self.texts))
+        alignment = "".join("r" if numeric else "l" for numeric in self.numeric)
+        caption, top = rf"\caption{{{for_latex(self.caption)}}}", [r"\toprule", header, r"\midrule"]
+        if len(rows) > ONE_PAGE:
+            start = [r"% Needs \usepackage{booktabs,longtable}", rf"\begin{{longtable}}{{{alignment}}}"]
+            lines = [*start, caption + r" \\", *top, r"\endfirsthead", *top, r"\endhead", *rows, r"\bottomrule"]
+            return "\n".join([*lines, r"\end{longtable}", ""])
+        start = [r"% Needs \usepackage{booktabs}", r"\begin{table}", r"\centering", r"\small", caption]
+        lines = [*start, rf"\begin{{tabular}}{{{alignment}}}", *top, *rows, r"\bottomrule", r"\end{tabular}"]
+        return "\n".join([*lines, r"\end{table}", ""])
+
+    def save(self, folder: Path) -> list[Path]:
+        forms = {"csv": as_csv([self.header, *self.rows]), "md": self.markdown(), "tex": self.latex()}
+        return [write_file(folder / f"{file_name(self.name)}.{suffix}", text) for suffix, text in forms.items()]
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, bool) or type(value).__name__ in ("bool", "bool_"):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return int(value)
+    return float(value) if isinstance(value, Real) else str(value)
+
+
+def _text(cell: Cell, form: str | None) -> str:
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    if form is None or not math.isfinite(cell):
+        return str(cell) if isinstance(cell, int) else format(cell, DEFAULT_FORMAT)
+    return format(round(cell) if form.endswith("d") else cell, form)

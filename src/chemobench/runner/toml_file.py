@@ -1,0 +1,77 @@
+"""Read TOML as editors save it: with or without a byte-order mark, in UTF-16, with any line ends."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from chemobench.errors import InputError
+
+MAX_BYTES = 10_000_000  # about 40,000 cases written out; a sweep takes a line
+MAX_DEPTH = 20  # of tables and lists; the deepest key of a built-in problem is at 6
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # begins like the mark of UTF-16
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = {
+    "\N{LEFT DOUBLE QUOTATION MARK}": 'use straight quotes (")',
+    "\N{NO-BREAK SPACE}": "replace the no-break space with a plain one",
+    "\N{MINUS SIGN}": "use a plain minus (-)",
+    "\\": "in a path, write / for \\",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it ({error.strerror}); give the path of a suite file") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"the limit on a suite file is {MAX_BYTES // 10**6} MB; use `sweep`, or split the file")
+    return parse_toml(re.sub(r"\r+\n?", "\n", _decode(raw)))
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"the limit on nesting is {MAX_DEPTH} levels; flatten the tables and lists") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
+    _check_depth(document)
+    return document
+
+
+def _decode(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:  # UTF-16 with no mark: TOML always starts with an ASCII character
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
+
+
+def _show_line(text: str, fault: str) -> str:
+    if not (place := re.search(r"at line (\d+)", fault)):
+        return "; check that every bracket and quote is closed"
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    remedies = [remedy for character, remedy in _LOOKALIKES.items() if character in line]
+    if re.search(r"= *-?\d+,\d", line):
+        remedies.append("write decimals with a point")
+    return f" in `{line[:100]}`; {remedies[0] if remedies else 'write key = value, each key once, with text in quotes'}"
+
+
+def _check_depth(document: dict[str, Any]) -> None:
+    level: list[Any] = [document]
+    for _ in range(MAX_DEPTH):
+        inner = (value for each in level for value in (each.values() if isinstance(each, dict) else each))
+        level = [value for value in inner if isinstance(value, dict | list)]
+    if level:
+        raise InputError(f"the limit on nesting is {MAX_DEPTH} levels; flatten the tables and lists")
