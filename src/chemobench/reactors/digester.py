@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from chemobench.growth import GrowthLaw
 
 STATES = ("s1", "x1", "s2", "x2")
+NOT_A_DIGESTER = "it is made for the two-step digester AM1; use it on an am1 problem"
 
 
 class Coefficients(NamedTuple):
@@ -40,6 +41,11 @@ class Coefficients(NamedTuple):
     @property
     def bod_in(self) -> Any:
         return self.bod(self.s1_in, self.s2_in)
+
+    @property
+    def least_gain(self) -> Any:
+        """The gain beta at and below which the feedback u = beta Q starves the plant, equation (6)."""
+        return self.k3 / (self.k4 * self.bod_in)
 
     def steady_x1(self, s1: Any) -> Any:
         return (self.s1_in - s1) / (self.alpha * self.k1)

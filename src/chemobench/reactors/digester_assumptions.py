@@ -89,8 +89,7 @@ def _regular_laws(digester: Digester) -> Finding:
 
 
 def _known_bounds(digester: Digester, point: SteadyState) -> Finding:
-    c = digester.coefficients
-    least = c.k3 / (c.k4 * c.bod_in)
+    least = digester.coefficients.least_gain
     return bool(point.beta > least), f"with k3, k4 and the feed known, beta = {point.beta:.6g} must exceed {least:.6g}"
 
 

@@ -12,6 +12,7 @@ from .scan import peaks, roots
 
 DIFFERENCE = 1e-5  # the relative step of a central difference, where truncation and rounding both cost about 1e-10
 ROUNDING = 4e-16
+SAFE_SHARE = 0.98  # of the dilution at which washout becomes stable: nearer to it, a small population hardly grows
 _SHARES = np.linspace(0, 1, 17)[:, None]  # of the range of s1: enough to tell the roots of a law with a peak apart
 
 
@@ -46,9 +47,9 @@ def at_bod(digester: Digester, bod: float) -> SteadyState:
 
 
 def at_gain(digester: Digester, beta: float) -> SteadyState:
-    """Return the equilibrium of the feedback u = beta Q, for a gain above k3 / (k4 bod_in)."""
+    """Return the equilibrium of the feedback u = beta Q, for a gain above the least."""
     c = digester.coefficients
-    return at_bod(digester, c.bod_in - c.k3 / (beta * c.k4))
+    return at_bod(digester, c.bod_in * (1 - c.least_gain / beta))
 
 
 def at_dilution(digester: Digester, u: float) -> SteadyState | None:
@@ -77,7 +78,12 @@ def best_steady_state(digester: Digester, u_min: float, u_max: float) -> SteadyS
 def safe_dilution(digester: Digester) -> float:
     """Return the dilution below which a trace of either population grows, so that neither can be washed out."""
     c = digester.coefficients
-    return min(float(digester.growth1(c.s1_in)) / c.alpha, float(at_bod(digester, c.bod_in).u))
+    return float(min(digester.growth1(c.s1_in) / c.alpha, at_bod(digester, c.bod_in).u))
+
+
+def safe_range(digester: Digester, u_min: float, u_max: float) -> tuple[float, float]:
+    """Return the part of a range of dilutions that keeps clear of washout, or its lower end if none does."""
+    return u_min, max(u_min, min(u_max, SAFE_SHARE * safe_dilution(digester)))
 
 
 def _balanced_s1(digester: Digester, bod: Array) -> Array:

@@ -1,0 +1,73 @@
+"""Theorem 1 of Dimitrova and Krastanov: a constant dilution brings AM1 to its equilibrium from any start."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from chemobench.core import Average, Method, OpenLoop, Problem, Solution
+from chemobench.inputs import NonNegative
+from chemobench.reactors.digester import NOT_A_DIGESTER, Digester
+from chemobench.reactors.digester_band import band_of
+from chemobench.reactors.digester_equilibria import (
+    SteadyState,
+    at_dilution,
+    best_steady_state,
+    safe_dilution,
+    safe_range,
+)
+
+
+class ConstantDilution(Method):
+    """Hold the dilution rate of AM1 constant."""
+
+    name: ClassVar[str] = "constant-dilution"
+    u: NonNegative | None = Field(
+        None, description="the dilution rate; by default that of the band's middle, or of the best safe steady state"
+    )
+
+    def decline(self, problem: Problem) -> str | None:
+        if not isinstance(problem.reactor, Digester):
+            return NOT_A_DIGESTER
+        u_min, u_max = problem.control_bounds[0]
+        if self.u is not None and not u_min <= self.u <= u_max:
+            return f"u = {self.u:g} is outside the bounds [{u_min:g}, {u_max:g}]; choose a dilution between them"
+        return None
+
+    def solve(self, problem: Problem) -> Solution:
+        digester = problem.reactor
+        assert isinstance(digester, Digester)
+        u = _default_dilution(digester, *problem.control_bounds[0]) if self.u is None else self.u
+        rest = at_dilution(digester, u)
+        claimed = rest.methane if rest and isinstance(problem.horizon, Average) else None
+        return Solution(OpenLoop.constant(u), claimed, _warning(digester, u, rest), rest, {"dilution": u})
+
+
+def _default_dilution(digester: Digester, u_min: float, u_max: float) -> float:
+    if digester.bod_band is None:
+        best = best_steady_state(digester, *safe_range(digester, u_min, u_max))
+        return float(best.u) if best else u_min
+    band = band_of(digester, digester.bod_band)
+    if u_min <= band.middle.u <= u_max:
+        return float(band.middle.u)
+    return sum(min(max(float(edge.u), u_min), u_max) for edge in (band.low, band.high)) / 2
+
+
+def _warning(digester: Digester, u: float, rest: SteadyState | None) -> str:
+    """Say why Theorem 1 does not lead to the goal, if it does not."""
+    if u == 0:
+        return "with no feed the plant starves; choose a positive u"
+    safe = safe_dilution(digester)
+    remedy = f"every start is safe below u = {safe:.4g}"
+    if rest is None:
+        return f"washout: the methanogens cannot grow as fast as u = {u:.6g} removes them; {remedy}"
+    if rest.x1 == 0:
+        return f"washout: the acidogens cannot grow as fast as u = {u:.6g} removes them; {remedy}"
+    if u >= safe:
+        return f"at u = {u:.6g} washout is stable too, so the outcome depends on the start; {remedy}"
+    if digester.bod_band and not digester.bod_band[0] < rest.bod < digester.bod_band[1]:
+        band = band_of(digester, digester.bod_band)
+        return (
+            f"u = {u:.6g} rests at a BOD of {rest.bod:.6g}, outside the band, "
+            f"which needs u between {band.low.u:.6g} and {band.high.u:.6g}"
+        )
+    return ""
