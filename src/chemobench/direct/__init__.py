@@ -1,1 +1,1 @@
-"""Direct transcription, shared by the methods that discretise a problem."""
+"""Direct collocation: guesses, meshes, the search for the global optimum, and refinement onto its arcs."""

@@ -1,0 +1,54 @@
+"""Polynomials on one interval, as functions of the share of it that has passed."""
+
+from dataclasses import dataclass
+from functools import cache
+from math import comb
+
+import casadi as ca
+import numpy as np
+from numpy.polynomial import polynomial
+
+from chemobench.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Radau:
+    """A collocation scheme whose last node is the end of the interval."""
+
+    nodes: Array
+    weights: Array
+    slopes: Array  # row i gives the derivative at node i from the values at the start and at the nodes
+
+
+@cache
+def radau(degree: int) -> Radau:
+    nodes = ca.collocation_points(degree, "radau")
+    slopes, _, weights = ca.collocation_coeff(nodes)
+    return Radau(np.array(nodes), weights.full().ravel(), slopes.full().T)
+
+
+def lagrange(nodes: Array, shares: Array) -> Array:
+    """Return the matrix that takes values at the nodes to their interpolant's values at the shares."""
+    powers = np.vander(2 * shares - 1, len(nodes))
+    return np.asarray(powers @ np.linalg.inv(np.vander(2 * nodes - 1)))
+
+
+def bernstein(degree: int, shares: Array) -> Array:
+    """Return the Bernstein basis at the shares. Such a polynomial never leaves the range of its coefficients."""
+    return np.asarray(np.vander(2 * shares - 1, degree + 1, increasing=True) @ bernstein_powers(degree))
+
+
+@cache
+def bernstein_powers(degree: int) -> Array:
+    """Return the matrix that takes Bernstein coefficients to those of the powers of 2 share - 1."""
+    roots = [[-1] * k + [1] * (degree - k) for k in range(degree + 1)]
+    columns = [(-1) ** (degree - k) * comb(degree, k) * polynomial.polyfromroots(own) for k, own in enumerate(roots)]
+    return np.array(columns).T / 2.0**degree
+
+
+@cache
+def bernstein_fit(degree: int, points: int) -> Array:
+    """Return the matrix that takes values at the Radau nodes to the nearest polynomial's Bernstein coefficients."""
+    scheme = radau(points)
+    root = np.sqrt(scheme.weights)
+    return np.asarray(np.linalg.pinv(root[:, None] * bernstein(degree, scheme.nodes)) * root)

@@ -1,0 +1,130 @@
+"""The solution of a collocation programme, in the problem's own units."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import casadi as ca
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.core import OpenLoop, Problem, System
+from chemobench.numerics.tape import Tape
+
+from .basis import bernstein, bernstein_powers, lagrange
+from .mesh import Mesh
+from .scaling import MAGNIFIED, Scaling
+
+
+@lru_cache(maxsize=64)
+def hamiltonian_tape(system: System) -> Tape:
+    """(t, x, u, costates, sign, p) -> the running objective, H_u, and the diagonal of H_uu."""
+    t, x, u, p = system.symbols()
+    costates, sign = ca.SX.sym("costate", x.numel()), ca.SX.sym("sign")
+    running = system.running(t, x, u, p)
+    bend, slope = ca.hessian(sign * running + ca.dot(costates, system.rates(t, x, u, p)), u)
+    return Tape.record([t, x, u, costates, sign, p], [running, slope, ca.diag(bend)])
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """States, controls and costates. Arrays are indexed [interval, node, component], as `times` is.
+
+    The costates belong to H = sign * running + costates . rates, which the control maximises. At the end they equal
+    the gradient of sign * terminal - end_multipliers . target.
+    """
+
+    scaling: Scaling
+    mesh: Mesh
+    scaled_states: Array
+    scaled_coefficients: Array  # Bernstein's, indexed [interval, coefficient, control]
+    multipliers: Array  # the solver's, for the collocation equations and then for the target
+    cost: float  # the solver's
+
+    @property
+    def problem(self) -> Problem:
+        return self.scaling.problem
+
+    @property
+    def duration(self) -> float:
+        return self.mesh.duration
+
+    @property
+    def merit(self) -> float:
+        """The objective, with the sign that makes more better."""
+        return -self.cost * self.scaling.size / MAGNIFIED
+
+    @property
+    def objective(self) -> float:
+        return self.problem.sign * self.merit
+
+    @property
+    def times(self) -> Array:
+        return self.mesh.times
+
+    @cached_property
+    def states(self) -> Array:
+        return self.scaling.decode(self.scaled_states)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return np.asarray(self.scaled_coefficients * self.problem.control_scales)
+
+    @cached_property
+    def controls(self) -> Array:
+        return bernstein(self.mesh.control_degree, self.mesh.scheme.nodes) @ self.coefficients
+
+    @cached_property
+    def costates(self) -> Array:
+        scaled = self.multipliers[: self.states.size].reshape(self.states.shape) / self.mesh.scheme.weights[:, None]
+        return np.asarray(scaled * self.scaling.size / MAGNIFIED / self.scaling.slopes(self.states))
+
+    @property
+    def end_multipliers(self) -> Array:
+        return self.multipliers[self.states.size :] * self.scaling.size / MAGNIFIED
+
+    @property
+    def switching(self) -> Array:
+        """H_u: where it is positive, more of that control is better."""
+        return self._hamiltonian[..., 1 : 1 + self.controls.shape[-1]]
+
+    @property
+    def curvature(self) -> Array:
+        """The second derivative of H by each control."""
+        return self._hamiltonian[..., 1 + self.controls.shape[-1] :]
+
+    @cached_property
+    def earned(self) -> Array:
+        """The integral of the running objective over each interval."""
+        return self.mesh.widths * (self._hamiltonian[..., 0] @ self.mesh.scheme.weights)
+
+    @cached_property
+    def size(self) -> float:
+        """The objective as it would be if none of its parts cancelled."""
+        return float(np.abs(self.earned).sum() + abs(self.objective - self.earned.sum()))
+
+    @cached_property
+    def _hamiltonian(self) -> Array:
+        rows = np.concatenate([self.times[..., None], self.states, self.controls, self.costates], axis=-1)
+        tape = hamiltonian_tape(self.problem.system).bind(self.problem.sign, self.problem.parameters)
+        return tape.map(rows.reshape(self.times.size, -1)).reshape(*self.times.shape, -1)
+
+    @cached_property
+    def control(self) -> OpenLoop:
+        return OpenLoop(self.mesh.breaks, bernstein_powers(self.mesh.control_degree) @ self.coefficients)
+
+    def sample(self, times: Array) -> tuple[Array, Array]:
+        """Return the states and the controls at some times, one row for each."""
+        intervals, shares = self.mesh.locate(times)
+        starts = np.vstack([self.scaling.start, self.scaled_states[:-1, -1]])
+        values = np.concatenate([starts[:, None], self.scaled_states], axis=1)
+        states = _combine(lagrange(np.append(0.0, self.mesh.scheme.nodes), shares), values[intervals])
+        controls = _combine(bernstein(self.mesh.control_degree, shares), self.coefficients[intervals])
+        return self.scaling.decode(states), controls
+
+    def costates_at(self, times: Array) -> Array:
+        intervals, shares = self.mesh.locate(times)
+        return _combine(lagrange(self.mesh.scheme.nodes, shares), self.costates[intervals])
+
+
+def _combine(weights: Array, values: Array) -> Array:
+    return np.asarray(np.einsum("kj,kji->ki", weights, values))

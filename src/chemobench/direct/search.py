@@ -1,0 +1,60 @@
+"""Look for the global optimum: solve on a plain mesh from several simulated guesses."""
+
+import math
+
+import numpy as np
+
+from chemobench.core import Fixed, Problem
+from chemobench.errors import SolveError
+
+from .casadi_programme import CasadiProgramme
+from .guesses import simulated_guesses
+from .mesh import Mesh
+from .path import Path
+from .programme import Transcribe, final_times
+from .scaling import Scaling
+
+TRIALS = 6  # strategies simulated for each start, of which the solver gets the best
+SAME = 1e-6  # optima whose objectives agree to this share are one
+PERSISTENCE = 3  # the search goes on, to this many times its starts, until it has met its best optimum twice
+
+
+def default_effort(problem: Problem) -> tuple[int, int]:
+    """Return the intervals and the starts for a problem. A target or a free end brings more local optima."""
+    size = len(problem.start) * len(problem.control_bounds)
+    aimed = bool(problem.system.n_target) or not isinstance(problem.horizon, Fixed)
+    span = final_times(problem)[0] / problem.time_scale
+    intervals = (40 if aimed or size > 2 else 20) + 2 * round(3 * math.log(max(span / 4, 1.0)))
+    return intervals, min(max(size, 2), 4) + 6 * aimed
+
+
+def local_optima(
+    problem: Problem,
+    intervals: int | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    transcribe: Transcribe = CasadiProgramme,
+) -> list[Path]:
+    """Return the distinct local optima that a problem with a finite horizon has on a plain mesh, the best first."""
+    usual_intervals, usual_starts = default_effort(problem)
+    least = starts or usual_starts
+    guesses = simulated_guesses(problem, TRIALS * least, seed)
+    scaling = Scaling(problem, guesses[0].size or max(guess.size for guess in guesses) or 1.0)
+    programme = transcribe(scaling, Mesh.graded(problem, guesses[0].duration, intervals or usual_intervals))
+    found: list[Path] = []
+    failure = None
+    for tried, guess in enumerate(guesses[: PERSISTENCE * least], start=1):
+        try:
+            found.append(programme.solve(guess))
+        except SolveError as error:
+            failure = error
+        found.sort(key=lambda path: path.cost)
+        if tried >= least and len(found) >= min(least, 2) and _same(found[0], found[min(least, 2) - 1]):
+            break
+    if not found:
+        raise SolveError(f"no start led to a solution: {failure}")
+    return [path for k, path in enumerate(found) if not (k and _same(path, found[k - 1]))]
+
+
+def _same(one: Path, other: Path) -> bool:
+    return bool(np.abs(one.merit - other.merit) <= SAME * one.scaling.size)
