@@ -1,17 +1,22 @@
 """Biogas from a chemostat: over a finite horizon, on average, or discounted."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import casadi as ca
 from pydantic import Field, model_validator
 
-from chemobench.core import Average, Discounted, Equations, Fixed, Horizon, Problem, ProblemSpec, System
+from chemobench.core import Assumption, Average, Discounted, Equations, Fixed, Problem, ProblemSpec, System
 from chemobench.growth import Growth, GrowthLaw, Kinetics, check_law
 from chemobench.inputs import NonNegative, Positive
 from chemobench.reactors.chemostat import Chemostat, chemostat_rates
+from chemobench.reactors.standing_assumptions import standing_assumptions
+
+if TYPE_CHECKING:
+    from chemobench.numerics.biogas_frame import Frame
 
 _EXAMPLE = {"growth": {"law": "monod", "mu_max": 1.2, "K": 7.1}, "s_in": 10, "d_max": 0.7, "x0": 3, "s0": 2}
 
@@ -56,13 +61,30 @@ class _BiogasKeys(ProblemSpec):
     def reactor(self) -> Chemostat:
         return Chemostat(self.growth, self.s_in, self.d_max)
 
-    def _problem(self, horizon: Horizon) -> Problem:
+    @property
+    @abstractmethod
+    def _horizon(self) -> Fixed | Discounted | Average: ...
+
+    @property
+    def _frame(self) -> "Frame":
+        from chemobench.numerics.biogas_frame import Frame  # late, for it loads numba
+
+        return Frame(self.reactor, self.x0, self.s0, self._horizon)
+
+    def assumptions(self) -> tuple[Assumption, ...]:
+        return self._frame.assumptions()
+
+    def columns(self) -> dict[str, float]:
+        bound = self._frame.upper_bound()
+        return {} if bound is None else {"upper_bound": bound}
+
+    def build(self) -> Problem:
         return Problem(
             system=_system(self.growth.kinetics),
             parameters=self.reactor.parameters,
             start=(self.x0, self.s0),
             control_bounds=((0.0, self.d_max),),
-            horizon=horizon,
+            horizon=self._horizon,
             sense="maximize",
             state_scales=(self._most_biomass, self.s_in),
             time_scale=1 / (_typical_rate(self.growth, self.s_in) or self.d_max),
@@ -78,8 +100,12 @@ class Biogas(_BiogasKeys):
     example: ClassVar[Mapping[str, Any]] = _EXAMPLE | {"horizon": 2.5}
     horizon: Positive = Field(description="the final time")
 
-    def build(self) -> Problem:
-        return self._problem(Fixed(self.horizon))
+    def assumptions(self) -> tuple[Assumption, ...]:
+        return (*standing_assumptions(self.reactor), *super().assumptions())
+
+    @property
+    def _horizon(self) -> Fixed:
+        return Fixed(self.horizon)
 
 
 class BiogasAverage(_BiogasKeys):
@@ -88,8 +114,9 @@ class BiogasAverage(_BiogasKeys):
     name: ClassVar[str] = "biogas-average"
     example: ClassVar[Mapping[str, Any]] = _EXAMPLE
 
-    def build(self) -> Problem:
-        return self._problem(Average())
+    @property
+    def _horizon(self) -> Average:
+        return Average()
 
 
 class BiogasDiscounted(_BiogasKeys):
@@ -99,5 +126,6 @@ class BiogasDiscounted(_BiogasKeys):
     example: ClassVar[Mapping[str, Any]] = _EXAMPLE | {"discount": 0.5}
     discount: Positive = Field(description="the discount rate")
 
-    def build(self) -> Problem:
-        return self._problem(Discounted(self.discount))
+    @property
+    def _horizon(self) -> Discounted:
+        return Discounted(self.discount)

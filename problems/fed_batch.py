@@ -9,10 +9,12 @@ import casadi as ca
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from chemobench.core import Equations, FirstEntry, Problem, ProblemSpec, System
+from chemobench.arrays import Array
+from chemobench.core import Assumption, Equations, FirstEntry, Problem, ProblemSpec, System
 from chemobench.growth import Growth, Kinetics, check_law
 from chemobench.inputs import NonNegative, Number, Positive
 from chemobench.reactors.fed_batch import FedBatchModel, FedBatchReactor
+from chemobench.reactors.fed_batch_assumptions import check_assumptions
 
 # From (s, V), x is a difference of terms of the size of s_in. An inoculum below this share of the tank's final
 # biomass would lose more than the ten digits allow, so x is then integrated as a third state.
@@ -43,9 +45,15 @@ class FedBatch(ProblemSpec):
     name: ClassVar[str] = "fed-batch"
     example: ClassVar[Mapping[str, Any]] = {
         "growth": "1.2*s/(0.1 + s + 10*s^2) + 1.5*s/(5 + s + 0.5*s^2)",
-        **{"s_in": 10, "s_ref": 0.1, "v_max": 50, "q_max": 60, "s0": 5, "v0": 5},
+        "s_in": 10,
+        "s_ref": 0.1,
+        "v_max": 50,
+        "q_max": 60,
+        "s0": 5,
+        "v0": 5,
         "x0": 39,
     }
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (("x0", "m0"),)
     growth: Growth = Field(description="the growth law mu(s, x)")
     s_in: Positive = Field(description="substrate concentration of the feed")
     s_ref: Positive = Field(description="the substrate concentration to get down to, below s_in")
@@ -95,6 +103,9 @@ class FedBatch(ProblemSpec):
     def reactor(self) -> FedBatchReactor:
         return FedBatchReactor(self.growth, self.s_in, self.s_ref, self.v_max, self.q_max, self._mass, self.yield_)
 
+    def assumptions(self) -> tuple[Assumption, ...]:
+        return check_assumptions(self.reactor)
+
     def build(self) -> Problem:
         n = 3 if self._inoculum * self.v0 < TINY_INOCULUM * self.yield_ * self.s_in * self.v_max else 2
         time_scale, limit = self._times()
@@ -121,5 +132,5 @@ class FedBatch(ProblemSpec):
         time_scale = min(1 / fastest, max(filling, growth / fastest) or math.inf)
         return float(time_scale), float(PATIENCE * (time_scale + filling + growth / slowest))
 
-    def _rates(self, top: float) -> Any:
+    def _rates(self, top: float) -> Array:
         return self.growth(np.geomspace(self.s_ref, top, 33), self._most_biomass)

@@ -1,0 +1,113 @@
+"""The time-independent biogas feedbacks of Haddon, Ramírez and Rapaport, with their guarantees."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, Literal
+
+import casadi as ca
+from pydantic import Field
+
+from chemobench.core import Average, Feedback, Method, Problem, Solution, SwitchingLaw, System
+from chemobench.errors import Unsupported
+from chemobench.growth import Kinetics
+from chemobench.inputs import Positive
+from chemobench.numerics.biogas_frame import Frame, Turnpike, find_turnpike, frame_tapes
+from chemobench.numerics.closed_loop import closed_loop_of
+from chemobench.numerics.horizons import replay
+
+
+@dataclass(frozen=True)
+class Approach:
+    """What the feedback aims at, and what the paper proves of it."""
+
+    turnpike: Turnpike  # when tracking, the one that the curve ends on
+    auxiliary_value: float | None = None  # W(z1)
+    loss_bound: float | None = None  # the optimum exceeds this feedback's objective by at most this
+
+
+class MostRapidApproach(Method):
+    """Drive the substrate as fast as possible to the level of greatest biogas flow, and hold it there."""
+
+    name: ClassVar[str] = "most-rapid-approach"
+    z1: Positive | Literal["start", "track"] = Field(
+        1.0,
+        description='the ratio x / (s_in - s) for which the level is best: a number, "start" for its first value, '
+        'or "track" for its current one',
+    )
+
+    def decline(self, problem: Problem) -> str | None:
+        return None if Frame.of(problem) else "it needs a chemostat that is run for its biogas"
+
+    def prepare(self, problem: Problem) -> None:
+        if frame := Frame.of(problem):
+            frame_tapes(frame.reactor.growth.kinetics)
+            closed_loop_of(problem.system, self._law(problem, frame)).sliding(0)
+
+    def solve(self, problem: Problem) -> Solution:
+        if not (frame := Frame.of(problem)):
+            raise Unsupported(self.decline(problem))
+        reactor, turnpike = frame.reactor, self._turnpike(frame)
+        tracking = self._tracks(frame)
+        aim = reactor.parameters if tracking else (turnpike.level,)
+        control = Feedback(self._law(problem, frame), (reactor.d_max, *aim))
+        claimed = replay(problem, control).objective
+        approach, message = _guarantee(frame, turnpike, claimed, tracking)
+        columns = {} if approach.loss_bound is None else {"loss_bound": approach.loss_bound}
+        return Solution(control, claimed, message, approach, columns)
+
+    def _tracks(self, frame: Frame) -> bool:
+        """Unless the law depends on biomass, the curve to track is a level."""
+        return self.z1 == "track" and frame.reactor.growth.density_dependent
+
+    def _law(self, problem: Problem, frame: Frame) -> SwitchingLaw:
+        kinetics = frame.reactor.growth.kinetics
+        return _tracking_law(problem.system, kinetics) if self._tracks(frame) else _level_law(problem.system)
+
+    def _turnpike(self, frame: Frame) -> Turnpike:
+        growth = frame.reactor.growth
+        z1 = frame.z0 if self.z1 == "start" else self.z1
+        if isinstance(z1, str) or not growth.density_dependent:
+            z1 = 1.0
+        if z1 == math.inf:
+            raise Unsupported('z1 = "start" is x0 / (s_in - s0), which is infinite here; use a number or "track"')
+        if turnpike := find_turnpike(growth, frame.reactor.s_in, z1):
+            return turnpike
+        raise Unsupported("mu (s_in - s) has no maximum in (0, s_in), so there is no level to approach")
+
+
+def _guarantee(frame: Frame, turnpike: Turnpike, objective: float, tracking: bool) -> tuple[Approach, str]:
+    """Return the bound on the loss, or the reason why there is none."""
+    if broken := frame.broken(turnpike):
+        return Approach(turnpike), f"the loss is not bounded, because {broken}"
+    value = frame.auxiliary_value(turnpike)
+    if frame.covers(turnpike.z1) and not tracking and not isinstance(frame.horizon, Average):
+        return Approach(turnpike, value, abs(1 - frame.z0) * value), ""  # Proposition 7
+    # Proposition 7 does not speak of this feedback, but the optimum is still below the frame's top.
+    ceiling = frame.upper_bound()
+    if ceiling is None:
+        return Approach(turnpike, value), "the loss is not bounded: the paper's assumptions fail at z1 = max(z0, 1)"
+    return Approach(turnpike, value, max(ceiling - objective, 0.0)), ""
+
+
+@lru_cache(maxsize=64)
+def _level_law(system: System) -> SwitchingLaw:
+    """Feedback (12), with the parameters (d_max, level). Sliding on the level gives its third case, D = mu z."""
+    return SwitchingLaw.build(system, 2, _full_or_nothing, lambda t, state, y, q: [1 - state[1] / q[1]])
+
+
+@lru_cache(maxsize=64)
+def _tracking_law(system: System, kinetics: Kinetics) -> SwitchingLaw:
+    """The approach to the curve s = s_bar(z), with the parameters (d_max, s_in, the law's)."""
+
+    def slope_of_phi(t: ca.SX, state: ca.SX, y: ca.SX, q: ca.SX) -> list[ca.SX]:
+        x, s = ca.vertsplit(state)
+        mu = kinetics(s, x, q[2:, 0])
+        gain = ca.jtimes(mu, state, ca.vertcat(-x, q[1] - s))  # dilution moves the state this way, and keeps z
+        return [ca.if_else(mu > 0, (gain - mu) / ca.hypot(gain, mu), 1 - 2 * s / q[1])]
+
+    return SwitchingLaw.build(system, 2 + len(kinetics.parameters), _full_or_nothing, slope_of_phi)
+
+
+def _full_or_nothing(t: ca.SX, state: ca.SX, y: ca.SX, q: ca.SX, above: ca.SX) -> ca.SX:
+    return q[0] * above

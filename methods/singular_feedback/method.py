@@ -1,0 +1,116 @@
+"""The method's options, its choice among strategies, and what it can promise."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from chemobench.arrays import Array
+from chemobench.core import FirstEntry, Method, Problem, Solution
+from chemobench.errors import Infeasible, Unsupported
+from chemobench.inputs import Count
+from chemobench.numerics.closed_loop import closed_loop_of, plant_of
+from chemobench.reactors.fed_batch import FedBatchReactor
+from chemobench.reactors.fed_batch_assumptions import positive_growth, strong_pump
+
+from .search import Run, Search, fastest, observer
+from .strategy import CURVE, FILL, Strategy, switching_law
+
+FLAT_OUT = 1e-10  # a time within this share of the filling time is the filling time
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The strategy that was returned, and the peaks that there were to choose from."""
+
+    strategy: Strategy
+    peaks: tuple[float, ...]
+
+
+class SingularFeedback(Method):
+    """Hold the substrate at a peak of the growth law until the tank is full, then let it fall to s_ref."""
+
+    name: ClassVar[str] = "singular-feedback"
+    peak: Count | Literal["best"] = Field(
+        "best",
+        description="the peak for the paper's feedback, counted from 1 at the lowest s; "
+        '"best" takes the fastest strategy, which may hold several in turn',
+    )
+
+    def decline(self, problem: Problem) -> str | None:
+        fits = isinstance(problem.reactor, FedBatchReactor) and isinstance(problem.horizon, FirstEntry)
+        return None if fits else "it needs a fed-batch reactor that is run in minimal time"
+
+    def prepare(self, problem: Problem) -> None:
+        if isinstance(problem.reactor, FedBatchReactor):
+            kinetics = problem.reactor.growth.kinetics
+            observer(problem.system, kinetics)
+            plant_of(problem.system).polynomial(1)
+            for n_levels in (1, 2):
+                loop = closed_loop_of(problem.system, switching_law(problem.system, kinetics, n_levels))
+                for surface in range(loop.law.n_surfaces):
+                    loop.sliding(surface)
+
+    def solve(self, problem: Problem) -> Solution:
+        reactor, horizon = problem.reactor, problem.horizon
+        if not (isinstance(reactor, FedBatchReactor) and isinstance(horizon, FirstEntry)):
+            raise Unsupported(self.decline(problem))
+        search, start = Search(problem, reactor, horizon), np.array(problem.start)
+        if self.peak == "best":
+            levels, run = reactor.peaks, _best(search, start)
+        else:
+            levels = (_chosen(reactor, self.peak),)
+            run = search.run(start, Strategy(levels))
+        if run.time == math.inf:
+            s, volume = run.path.states[-1, :2]
+            raise Infeasible(
+                f"the target is not reached: growth stalls at s = {s:.6g}, V = {volume:.6g}; "
+                "change s_ref, s0 or the growth law"
+            )
+        control = run.strategy.feedback(problem.system, reactor)
+        return Solution(control, run.time, _caveat(reactor, levels, run), Choice(run.strategy, reactor.peaks))
+
+
+def _chosen(reactor: FedBatchReactor, peak: int) -> float:
+    if peak > len(reactor.peaks):
+        found = "no fixed peak" if reactor.growth.density_dependent else f"{len(reactor.peaks)} peak(s) below s_in"
+        raise Unsupported(f'there is no peak {peak}, for the law has {found}; use peak = "best"')
+    return reactor.peaks[peak - 1]
+
+
+def _best(search: Search, start: Array) -> Run:
+    reactor = search.reactor
+    at_once = search.run(start, Strategy((FILL,)))
+    if _flat_out(reactor, at_once):
+        return at_once
+    levels = [CURVE] if reactor.growth.density_dependent else list(reactor.peaks)
+    if reactor.peaks and reactor.rises_at_the_feed:
+        levels.append(FILL)  # the way to the maximum at s_in, which may be left for a peak like any other
+    return fastest([*(search.best_from(start, level) for level in levels), at_once])
+
+
+def _caveat(reactor: FedBatchReactor, levels: tuple[float, ...], run: Run) -> str:
+    """Return why the paper does not vouch for this run, or "" if there is nothing to say."""
+    if run.time == 0:
+        return ""
+    if reactor.growth.density_dependent:
+        caveat = "the law depends on biomass, so the feedback feeds wherever that raises mu; optimality is not assured"
+    elif not (pump := strong_pump(reactor, levels)).holds:
+        caveat = (
+            f"the pump is too weak for {pump.name} ({pump.detail}): "
+            "where it cannot hold the peak it saturates, and optimality is no longer assured"
+        )
+    elif not (growth := positive_growth(reactor)).holds:
+        caveat = f"{growth.name} fails ({growth.detail}), so optimality is not assured"
+    else:
+        return ""
+    if _flat_out(reactor, run):
+        return f"{caveat} by the paper, but this is the filling time, which no control can beat"
+    return caveat
+
+
+def _flat_out(reactor: FedBatchReactor, run: Run) -> bool:
+    filling = (reactor.v_max - float(run.path.step_states[0, 0, 1])) / reactor.q_max
+    return run.time <= filling * (1 + FLAT_OUT)

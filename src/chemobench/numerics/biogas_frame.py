@@ -1,0 +1,186 @@
+"""The auxiliary problem of Haddon, Ramírez and Rapaport, and the frame that it puts round the biogas optimum.
+
+With z = x / (s_in - s) the biogas flow is z phi(s, z), and z moves monotonically to 1. The auxiliary problem
+freezes z at z1 in the reward: its value W(z1) is the largest integral of phi(s, z1).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.core import Assumption, Average, Discounted, Fixed, Problem
+from chemobench.errors import SolveError
+from chemobench.growth import GrowthLaw, Kinetics
+from chemobench.reactors.chemostat import Chemostat, chemostat_rates
+from chemobench.reactors.scan import peaks, scan_points
+
+from .horizons import FORGOTTEN
+from .integrator import NO_RECORD, REACHED, advance
+from .simulation import MAX_STEPS, SMALLEST, TOLERANCE
+from .tape import Tape
+
+PAPER = "Haddon, Ramírez and Rapaport"
+ROUNDING = 1e-12  # a relative excess that counts as none, in z or in a monotonicity
+_SHARES = np.append(scan_points(0.0, 1.0), 1.0)
+
+
+class Turnpike(NamedTuple):
+    """The substrate level s_bar(z1) at which phi(., z1) is greatest."""
+
+    z1: float
+    level: float
+    phi: float
+    n_maxima: int
+
+
+def find_turnpike(growth: GrowthLaw, s_in: float, z1: float) -> Turnpike | None:
+    """Return the highest maximum of phi(., z1) in (0, s_in), or None if there is none."""
+    curve = frame_tapes(growth.kinetics).curve.bind(z1, s_in, growth.values)
+    levels = peaks(lambda s: curve.map(s[:, None])[:, 1], 0.0, s_in)
+    if not levels:
+        return None
+    heights = curve.map(np.array(levels)[:, None])[:, 0]
+    return Turnpike(z1, levels[heights.argmax()], float(heights.max()), len(levels))
+
+
+_remembered_turnpike = lru_cache(maxsize=4096)(find_turnpike)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Propositions 3, 6 and 7 for one biogas problem."""
+
+    reactor: Chemostat
+    x0: float
+    s0: float
+    horizon: Fixed | Discounted | Average
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Frame | None":
+        """Return the frame of a biogas problem, and None for any other."""
+        if isinstance(problem.reactor, Chemostat) and isinstance(problem.horizon, Fixed | Discounted | Average):
+            return cls(problem.reactor, problem.start[0], problem.start[1], problem.horizon)
+        return None
+
+    @property
+    def z0(self) -> float:
+        return self.x0 / (self.reactor.s_in - self.s0) if self.s0 < self.reactor.s_in else math.inf
+
+    def covers(self, z1: float) -> bool:
+        """Whether the frame holds for z1: it lies between z0 and 1, or the law makes it immaterial."""
+        between = min(self.z0, 1) * (1 - ROUNDING) <= z1 <= max(self.z0, 1) * (1 + ROUNDING)
+        return between or not self.reactor.growth.density_dependent
+
+    def upper_bound(self) -> float | None:
+        """Return the tightest bound that the paper puts on the optimum, or None if its assumptions fail."""
+        # W never rises with z1, so the largest z1 is the best.
+        z = 1.0 if isinstance(self.horizon, Average) else max(self.z0, 1.0)
+        turnpike = self._turnpike(z) if z < math.inf else None
+        return z * self.auxiliary_value(turnpike) if turnpike and not self.broken(turnpike) else None
+
+    def broken(self, turnpike: Turnpike) -> Assumption | None:
+        """Return the first assumption that the proofs need for this turnpike, and that fails."""
+        if isinstance(self.horizon, Average):  # only the limit counts, where z is 1, and any highest maximum will do
+            needed = [self._crowding(), self._pump(1.0, turnpike.level)]
+        else:
+            needed = [self._crowding(), self._pump(max(self.z0, 1.0), turnpike.level), _one_maximum([turnpike])]
+        return next((each for each in needed if not each.holds), None)
+
+    def assumptions(self) -> tuple[Assumption, ...]:
+        """Check Assumptions 1 to 3 for every z1 between z0 and 1."""
+        ratios = np.geomspace(self.z0, 1.0, 5).tolist() if self.z0 < math.inf else [1.0]
+        turnpikes = [self._turnpike(z1) for z1 in ratios]
+        level = max((each.level for each in turnpikes if each), default=self.reactor.s_in * _SHARES[-2])
+        return self._crowding(), self._pump(max(self.z0, 1.0), level), _one_maximum(turnpikes)
+
+    def auxiliary_value(self, turnpike: Turnpike) -> float:
+        """Return W(z1): one bang arc to the turnpike, and then its phi for good (Proposition 8)."""
+        match self.horizon:
+            case Fixed(time):
+                arrival, earned = self._approach(turnpike, time, decay=0.0)
+                return earned + turnpike.phi * (time - arrival)
+            case Discounted(rate):
+                arrival, earned = self._approach(turnpike, FORGOTTEN / rate, decay=rate)
+                return rate * earned + turnpike.phi * math.exp(-rate * arrival)
+            case Average():
+                return turnpike.phi
+
+    def _approach(self, turnpike: Turnpike, end: float, decay: float) -> tuple[float, float]:
+        """Return the time of arrival at the turnpike, and the integral of exp(-decay t) phi(s, z1) until then."""
+        reactor, tapes, below = self.reactor, frame_tapes(self.reactor.growth.kinetics), self.s0 < turnpike.level
+        flow = tapes.approach.bind(reactor.d_max * below, decay, turnpike.z1, reactor.parameters)
+        guard, side = tapes.arrival.bind(turnpike.level), np.array([-1.0 if below else 1.0])
+        step = min(end, turnpike.level / turnpike.phi) / 16
+        y = np.array([self.x0, self.s0, 0.0])
+        floors = np.array([SMALLEST * self.x0, SMALLEST * turnpike.level, turnpike.phi * step])
+        ending, t, _, _ = advance(*flow, *guard, side, y, 0.0, end, step, TOLERANCE, floors, MAX_STEPS, NO_RECORD)
+        if ending < REACHED:
+            raise SolveError(f"the approach to s = {turnpike.level:.6g} breaks down at t = {t:.6g}; check the law")
+        return t, float(y[2])
+
+    def _turnpike(self, z1: float) -> Turnpike | None:
+        growth = self.reactor.growth
+        return _remembered_turnpike(growth, self.reactor.s_in, z1 if growth.density_dependent else 1.0)
+
+    def _crowding(self) -> Assumption:
+        # x stays below max(x0 + s0, s_in). Rounded up, so that the cases of a sweep share the check.
+        doublings = max(math.ceil(math.log2((self.x0 + self.s0) / self.reactor.s_in)), 0)
+        return _check_crowding(self.reactor.growth, self.reactor.s_in, self.reactor.s_in * 2.0**doublings)
+
+    def _pump(self, z: float, level: float) -> Assumption:
+        """Assumption 2, up to the level approached, for the proofs use no more of it."""
+        if z == math.inf:
+            return Assumption(PAPER, "Assumption 2", False, "it needs a start with s0 below s_in")
+        reactor, s = self.reactor, level * _SHARES
+        phi = frame_tapes(reactor.growth.kinetics).curve.bind(z, reactor.parameters).map(s[:, None])[:, 0]
+        needed = z * float((phi / (reactor.s_in - s)).max())
+        detail = f"to raise s to {level:.6g}, d_max must exceed {needed:.6g}; it is {reactor.d_max:g}"
+        return Assumption(PAPER, "Assumption 2", reactor.d_max > needed, detail)
+
+
+@lru_cache(maxsize=1024)
+def _check_crowding(growth: GrowthLaw, s_in: float, x_max: float) -> Assumption:
+    s: Array = np.append(0.0, s_in * _SHARES[::4])[:, None]
+    x = np.geomspace(1e-6 * x_max, x_max, 25 if growth.density_dependent else 1)
+    mu, crowding = growth(s, x), x * growth(s, x, by_x=1)
+    faults = {
+        "mu is not zero": (s == 0) & (mu != 0),
+        "mu is not positive": (s >= 0.01 * s_in) & (s < s_in) & (mu <= 0),  # nearer zero it may underflow
+        "mu rises with x": crowding > ROUNDING * mu,
+        "mu x falls with x": mu + crowding < -ROUNDING * mu,
+    }
+    for fault, found in faults.items():
+        if found.any():
+            return Assumption(PAPER, "Assumption 1", False, f"{fault} at s = {s[found.any(axis=1)][0, 0]:.6g}")
+    return Assumption(PAPER, "Assumption 1", True, "mu is zero only at s = 0; more x never raises mu, nor lowers mu x")
+
+
+def _one_maximum(turnpikes: list[Turnpike | None]) -> Assumption:
+    counts = [each.n_maxima if each else 0 for each in turnpikes]
+    odd = next((count for count in counts if count != 1), None)
+    found = "one maximum" if odd is None else f"{odd} local maxima, not one,"
+    return Assumption(PAPER, "Assumption 3", odd is None, f"phi(., z) = mu (s_in - s) has {found} in (0, s_in)")
+
+
+class FrameTapes(NamedTuple):
+    curve: Tape  # (s, z, parameters) -> phi and its slope in s
+    approach: Tape  # (t, x, s, W, D, decay, z, parameters) -> rates
+    arrival: Tape  # (t, x, s, W, level) -> the relative excess of s
+
+
+@lru_cache(maxsize=256)
+def frame_tapes(kinetics: Kinetics) -> FrameTapes:
+    t, x, s, earned, dilution, decay, z, level, s_in = ca.vertsplit(ca.SX.sym("v", 9))
+    values = ca.SX.sym("theta", len(kinetics.parameters))
+    phi = kinetics(s, (s_in - s) * z, values) * (s_in - s)
+    rates = chemostat_rates(kinetics(s, x, values), x, s, dilution, s_in)
+    return FrameTapes(
+        Tape.record([s, z, s_in, values], [phi, ca.jacobian(phi, s)]),
+        Tape.record([t, x, s, earned, dilution, decay, z, s_in, values], [*rates, ca.exp(-decay * t) * phi]),
+        Tape.record([t, x, s, earned, level], [s / level - 1]),
+    )

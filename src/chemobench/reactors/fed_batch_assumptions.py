@@ -1,0 +1,77 @@
+"""The assumptions of Rapaport and Dochain, and what makes a fed-batch target unreachable."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .assumption import Assumption
+from .fed_batch import FedBatchReactor
+from .scan import peaks, scan_points
+
+PAPER = "Rapaport and Dochain"
+
+
+def check_assumptions(reactor: FedBatchReactor) -> tuple[Assumption, ...]:
+    """Check Assumptions 1 to 3. The last two speak of peaks, which a law that depends on biomass lacks."""
+    if reactor.growth.density_dependent:
+        return (Assumption(PAPER, "Assumption 1", False, "mu must depend on s alone, but this law depends on x"),)
+    return positive_growth(reactor), _several_peaks(reactor), strong_pump(reactor, reactor.peaks)
+
+
+def strong_pump(reactor: FedBatchReactor, levels: Sequence[float]) -> Assumption:
+    """Assumption 3: in a full tank the pump can hold any level between the least and the greatest of these."""
+    if not levels:
+        return Assumption(PAPER, "Assumption 3", True, "there is no peak for the pump to hold")
+    low, high, growth = min(levels), max(levels), reactor.growth
+    s = np.array([low, high])
+    if low < high:
+        m0, s_in, v_max = reactor.m0, reactor.s_in, reactor.v_max
+        inner = peaks(
+            lambda s: growth(s, by_s=1) * (m0 / (s_in - s) + v_max) + growth(s) * m0 / (s_in - s) ** 2, low, high
+        )
+        s = np.append(s, inner)
+    flows = reactor.holding_flow(s, reactor.v_max)
+    needed = max(float(flows.max()), 0.0)
+    detail = f"to hold s = {s[flows.argmax()]:.6g}, q_max must exceed {needed:.6g}; it is {reactor.q_max:g}"
+    return Assumption(PAPER, "Assumption 3", reactor.q_max > needed, detail)
+
+
+def obstacle(reactor: FedBatchReactor, s0: float, v0: float, x0: float) -> str:
+    """Return why no control reaches the target, or "" if one does. Only growth lowers s."""
+    if s0 > reactor.s_ref:
+        s = np.geomspace(reactor.s_ref, s0, 257)
+        stalls = s[reactor.growth(s, x0) <= 0]
+        if len(stalls):
+            return _unreachable(f"mu is zero at s = {stalls[-1]:.6g}, so s never falls past it to s_ref")
+    elif reactor.s_in - (reactor.s_in - s0) * v0 / reactor.v_max > reactor.s_ref:
+        if not reactor.growth(np.linspace(s0, reactor.s_ref, 257), x0).any():
+            return _unreachable("filling the tank raises s above s_ref, and mu is zero up to there")
+    return ""
+
+
+def _unreachable(reason: str) -> str:
+    return f"the target is unreachable: {reason}; change s_ref, s0 or the growth law"
+
+
+def positive_growth(reactor: FedBatchReactor) -> Assumption:
+    """Assumption 1, at zero and from s_ref up."""
+    s = np.append(0.0, scan_points(reactor.s_ref, reactor.s_in))
+    mu = reactor.growth(s)
+    wrong = np.flatnonzero(np.where(s > 0, mu <= 0, mu != 0))
+    detail = "mu is zero at s = 0 and positive above"
+    if len(wrong):
+        detail = f"mu must be zero at s = 0 and positive above, but mu({s[wrong[0]]:.6g}) = {mu[wrong[0]]:.6g}"
+    return Assumption(PAPER, "Assumption 1", not len(wrong), detail)
+
+
+def _several_peaks(reactor: FedBatchReactor) -> Assumption:
+    found = reactor.peaks
+    faults = {
+        "a peak is at or below s_ref": bool(found) and found[0] <= reactor.s_ref,
+        "mu is still rising at s_in": bool(found) and reactor.rises_at_the_feed,
+        "with at most one, Moreno's proof applies instead": len(found) < 2,
+    }
+    fault = next((f"; {text}" for text, present in faults.items() if present), "")
+    places = "s = " + ", ".join(f"{level:.8g}" for level in found) if found else "no s below s_in"
+    detail = f"it asks for several peaks, all in (s_ref, s_in), and mu peaks at {places}{fault}"
+    return Assumption(PAPER, "Assumption 2", not fault, detail)
