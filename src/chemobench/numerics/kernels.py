@@ -27,7 +27,10 @@ def leaf_kernel(function: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    # Left alone, numba compiles a kernel anew for each constant that another kernel passes to it.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: resolve(tuple(map(numba.types.unliteral, given)), named)
     # numba notices a change in a kernel's own file only, so the folder is named after the files that it calls into.
     digest = sha256(b"".join(Path(file).read_bytes() for file in sorted(_callees(function)))).hexdigest()[:12]
     if root := _cache_root():

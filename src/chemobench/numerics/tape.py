@@ -16,8 +16,10 @@ from chemobench.arrays import Array
 from chemobench.errors import SolveError
 
 from .kernels import kernel, leaf_kernel
+from .native import call_at, machine_code
 
-# Row 0 holds the numbers of inputs and of outputs. Each other row is (operation, result, operand, operand).
+# Row 0 holds the numbers of inputs and of outputs, and the two halves of the address of any machine code.
+# Each other row is (operation, result, operand, operand).
 Code = NDArray[np.uint32]
 
 # fmt: off
@@ -44,11 +46,23 @@ class Tape(NamedTuple):
     work: Array
 
     @classmethod
-    def record(cls, inputs: Sequence[ca.SX], outputs: Sequence[Any]) -> "Tape":
-        """Record the map from symbols to expressions. Matrices are flattened column by column."""
+    def record(cls, inputs: Sequence[ca.SX], outputs: Sequence[Any], native: bool = False) -> "Tape":
+        """Record the map from symbols to expressions. Matrices are flattened column by column.
+
+        A native tape runs several times faster and takes some milliseconds more to record. Its `code` then holds an
+        address in this process: pickle the tape, never its bare code.
+        """
         flat = [ca.densify(ca.veccat(ca.SX(0, 1), *each)) for each in (inputs, outputs)]
         function = ca.Function("tape", flat[:1], flat[1:], {"cse": True})
-        return cls(*_translate(function))
+        code, work = _translate(function)
+        if native:
+            code[0, 2:] = divmod(machine_code(function), 2**32)
+        return cls(code, work)
+
+    def __reduce__(self) -> tuple[type["Tape"], tuple[Code, Array]]:
+        portable = self.code.copy()
+        portable[0, 2:] = 0
+        return Tape, (portable, self.work)
 
     def bind(self, *last_inputs: ArrayLike) -> "Tape":
         """Return a copy with memory of its own and its last inputs filled in."""
@@ -96,6 +110,15 @@ def _translate(function: ca.Function) -> tuple[Code, Array]:
 @leaf_kernel
 def run(code: Code, work: Array) -> None:
     """Compute the outputs `work[n:]` from the inputs `work[:n]`, where n is `code[0, 0]`."""
+    address = np.uint64(code[0, 2]) * np.uint64(2**32) + np.uint64(code[0, 3])
+    if address != 0:
+        call_at(address, work)
+    else:
+        _interpret(code, work)
+
+
+@leaf_kernel
+def _interpret(code: Code, work: Array) -> None:
     for k in range(1, len(code)):
         operation, a, b = code[k, 0], work[code[k, 2]], work[code[k, 3]]
         if operation == MUL:
