@@ -80,17 +80,23 @@ __all__ = [
     "register",
     "solve",
 ]
-_HOMES = ("errors", "plugins", "inputs", "core", "growth", "referee", "api")  # the quickest to import come first
+_HOMES = {  # every other name is in `core`
+    "api": ("Result", "compare", "method", "problem", "solve"),
+    "errors": ("Infeasible", "InputError", "SolveError", "Unsupported"),
+    "growth": ("Growth", "GrowthLaw"),
+    "inputs": ("Count", "NonNegative", "Number", "Positive", "Seed"),
+    "plugins": ("register",),
+    "referee": ("judge",),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := import_module(f"{__name__}.{home}"), name):
-            globals()[name] = getattr(module, name)
-            return globals()[name]
-    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    home = next((module for module, names in _HOMES.items() if name in names), "core")
+    return getattr(import_module(f"{__name__}.{home}"), name)
 
 
 def __dir__() -> list[str]:

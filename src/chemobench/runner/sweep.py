@@ -104,11 +104,11 @@ def value_at(keys: Any, dotted: str) -> Any:
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads `growth.K = [...]` as a table in a table. A range is a table too, but it holds plain numbers."""
     for key, given in table.items():
-        if isinstance(given, Mapping) and given and not given.keys() & {"from", "to", "count"}:
-            if any(isinstance(inner, Mapping | list | tuple) for inner in given.values()):
-                yield from _flatten(given, f"{prefix}{key}.")
-                continue
-        yield prefix + key, given
+        parts = given.values() if isinstance(given, Mapping) and not given.keys() & {"from", "to", "count"} else ()
+        if any(isinstance(part, Mapping | list | tuple) for part in parts):
+            yield from _flatten(given, f"{prefix}{key}.")
+        else:
+            yield prefix + key, given
 
 
 def _values(given: Any) -> Sequence[Any]:
