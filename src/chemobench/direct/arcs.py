@@ -5,11 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
-from .mesh import Arc, Indices, Kind, Structure
+from .mesh import COLLAPSED, Arc, Indices, Kind, Structure
 from .path import Path
 
 AT_BOUND = 1e-6  # of the control's range: an interior-point solver stops this short of a bound
-COLLAPSED = 1e-7  # of the duration: the solver has squeezed such an arc out
 
 
 def detect_arcs(path: Path) -> Structure:

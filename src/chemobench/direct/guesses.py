@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from chemobench.arrays import Array
 from chemobench.core import Chain, Feedback, FirstEntry, Phase, Problem, SwitchingLaw, System
@@ -13,7 +14,7 @@ from chemobench.errors import SolveError
 from chemobench.numerics.simulation import Simulation
 from chemobench.numerics.tape import Tape
 
-from .programme import final_times
+from .programme import Guess, final_times
 
 TOLERANCE = 1e-5  # of a simulation: it only has to rank the strategies
 GAIN = 20.0  # of the feedbacks, per time scale
@@ -61,13 +62,22 @@ def simulated_guesses(problem: Problem, count: int, seed: int = 0) -> list[Simul
     return _unlike_first(problem, runs)
 
 
+def shape(problem: Problem, guess: Guess) -> Array:
+    """Return the states at a few times, on a logarithmic scale that allows zero and either sign."""
+    states = guess.sample(np.linspace(0.05, 1, 12) * guess.duration)[0]
+    return np.asarray(np.arcsinh(1e3 * states / problem.state_scales))
+
+
+def alike(shapes: Array, one: Array) -> NDArray[np.bool_]:
+    """Tell which of the shapes are so near to one that they would lead to the same optimum."""
+    return np.asarray(np.abs(shapes - one).mean(axis=1).max(axis=1) <= UNLIKE)
+
+
 def _unlike_first(problem: Problem, runs: list[Simulated]) -> list[Simulated]:
-    shares = np.linspace(0.05, 1, 12)
-    states = np.array([run.sample(shares * run.duration)[0] for run in runs])
-    shapes = np.arcsinh(1e3 * states / problem.state_scales)  # a logarithm that allows zero and either sign
+    shapes = np.array([shape(problem, run) for run in runs])
     chosen: list[int] = []
-    for k, shape in enumerate(shapes):
-        if (np.abs(shapes[chosen] - shape).mean(axis=1).max(axis=1) > UNLIKE).all():
+    for k, own in enumerate(shapes):
+        if not alike(shapes[chosen], own).any():
             chosen.append(k)
     return [runs[k] for k in chosen] + [run for k, run in enumerate(runs) if k not in chosen]
 

@@ -19,6 +19,7 @@ Indices = NDArray[np.int64]
 PLAIN_DEGREE = 3  # of order 5, with a constant control on each interval
 # The control's degree is two below the scheme's, so that the solver cannot hide a wiggle between the nodes.
 FINE_DEGREE, FINE_CONTROL_DEGREE = 5, 3
+COLLAPSED = 1e-8  # of the duration: the solver has squeezed such an arc out
 CROWDED = 0.3  # a break this near a switch, as a share of its shorter interval, gives way to the switch
 
 
@@ -65,11 +66,14 @@ class Mesh:
     def on_arcs(cls, structure: Structure, breaks: Array) -> "Mesh":
         """A mesh of high degree with a break at each switch, and at each given time that is not too near one."""
         knots = np.unique([0.0, *(arc.end for arcs in structure for arc in arcs)])
+        knots = knots[np.diff(knots, prepend=-np.inf) > COLLAPSED * knots[-1]]
         widths, inner = np.diff(breaks), breaks[1:-1]
         room = np.abs(inner[:, None] - knots).min(axis=1) > CROWDED * np.minimum(widths[:-1], widths[1:])
         merged = np.union1d(knots, inner[room])
+        merged = np.union1d(knots, merged[:-1][np.diff(merged) > COLLAPSED * knots[-1] / 10])
+        middles = (merged[:-1] + merged[1:]) / 2
         kinds = [
-            np.array([arc.kind for arc in arcs])[np.searchsorted([arc.end for arc in arcs], merged[:-1], "right")]
+            np.array([arc.kind for arc in arcs])[np.searchsorted([arc.end for arc in arcs], middles)]
             for arcs in structure
         ]
         return cls(merged, np.column_stack(kinds), FINE_DEGREE, FINE_CONTROL_DEGREE)

@@ -25,10 +25,15 @@ _ALWAYS: dict[str, float | str] = {
     "nlp_scaling_method": "none",  # the unknowns are scaled already
     "bound_mult_init_method": "mu-based",
     "max_iter": 300,
+    # The systems are small and scaled, so MUMPS's preparations would cost more than its factorisation.
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "min_refinement_steps": 0,
 }
 # A small barrier keeps Ipopt near its guess. A large one leads every start to the same local optimum.
-_FROM_GUESS = _ALWAYS | {"tol": 1e-7, "mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4}
-_FROM_SOLUTION = _ALWAYS | {"tol": 1e-10, "mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
+FROM_GUESS = _ALWAYS | {"tol": 1e-7, "mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4}
+FROM_SOLUTION = _ALWAYS | {"tol": 1e-10, "mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 
 
 class Guess(Protocol):
@@ -65,7 +70,7 @@ class Programme(ABC):
 
     @property
     def ipopt_options(self) -> dict[str, float | str]:
-        return _FROM_SOLUTION if self.mesh.control_degree else _FROM_GUESS
+        return FROM_SOLUTION if self.mesh.control_degree else FROM_GUESS
 
     @cached_property
     def coefficient_bounds(self) -> Array:

@@ -17,7 +17,7 @@ TARGET_MARGIN = 1e-9  # an inequality at the end is met by this much, so that th
 MAGNIFIED = 100.0  # the objective's scaled size, which gives each interval a share of about one
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """A system in scaled states y and controls v, with the objective turned into a cost."""
 

@@ -1,0 +1,20 @@
+"""Direct collocation, with CasADi's derivatives and its Ipopt."""
+
+from typing import ClassVar
+
+from chemobench.core import Problem, Solution
+from chemobench.direct.casadi_programme import CasadiProgramme
+from chemobench.direct.method import Collocation
+from chemobench.direct.warm_up import warm_up
+
+
+class CasadiCollocation(Collocation):
+    """Radau collocation in CasADi, with a multi-start and a mesh that moves onto the switches."""
+
+    name: ClassVar[str] = "casadi-collocation"
+
+    def prepare(self, problem: Problem) -> None:
+        warm_up(problem)
+
+    def solve(self, problem: Problem) -> Solution:
+        return self.solve_with(problem, CasadiProgramme)

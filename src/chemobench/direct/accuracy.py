@@ -1,0 +1,79 @@
+"""Where a collocation solution is wrong: in its dynamics, in its control, or between its nodes."""
+
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.numerics.closed_loop import plant_of
+from chemobench.numerics.integrator import NO_RECORD, REACHED, advance
+from chemobench.numerics.tableau import LOBATTO
+from chemobench.numerics.trajectory import Trajectory
+
+from .basis import bernstein, lagrange
+from .mesh import Kind
+from .path import Path
+
+PROBES = (np.arange(24) + 0.5) / 24  # where in each interval the switching function is read
+_BETWEEN_SAMPLES = lagrange(LOBATTO, np.linspace(0, 1, 257))
+INTEGRATION = 1e-13  # as the referee's, so that the drift of a fine mesh is not lost in it
+MOST_STEPS = 20_000  # on one interval; past this it counts as unresolved
+
+
+def drift(path: Path) -> Array:
+    """Return the error of each interval against the true dynamics, in the scaled states or in the objective."""
+    problem, breaks, control = path.problem, path.mesh.breaks.tolist(), path.control
+    plant = plant_of(problem.system)
+    flow, numbers = plant.polynomial(path.mesh.control_degree + 1), np.array([*problem.parameters, 1.0, 0.0])
+    claimed = path.states[:, -1]
+    ends = np.column_stack([np.vstack([problem.start, claimed[:-1]]), np.zeros(len(claimed))])
+    floors = 1e-2 * np.column_stack([path.scaling.slopes(ends[:, :-1]), np.full(len(ends), path.scaling.size)])
+    no_guards = (*plant.target_tape, np.empty(0))
+    for k, (first, last) in enumerate(zip(breaks, breaks[1:], strict=False)):
+        if last > first:
+            tape = flow.bind(((first + last) / 2, 2 / (last - first)), control.coefficients[k], numbers)
+            span = (first, last, last - first)
+            if advance(*tape, *no_guards, ends[k], *span, INTEGRATION, floors[k], MOST_STEPS, NO_RECORD)[0] != REACHED:
+                ends[k] = np.nan
+    missed = ends[:, :-1] - claimed
+    effect = (path.costates[:, -1] * missed).sum(axis=1) + problem.sign * (ends[:, -1] - path.earned)
+    scaled = np.abs(missed / path.scaling.slopes(claimed)).max(axis=1)
+    return np.asarray(np.nan_to_num(np.maximum(scaled, np.abs(effect) / path.scaling.size), nan=1.0))
+
+
+def switching_at_probes(path: Path) -> Array:
+    """Return H_u times the time that each probe stands for, over the objective's size: [interval, probe, control]."""
+    slopes = lagrange(path.mesh.scheme.nodes, PROBES) @ path.switching
+    return slopes * (path.mesh.widths / len(PROBES) / path.scaling.size)[:, None, None]
+
+
+def shortfall(path: Path) -> Array:
+    """Estimate what a freer control would gain, as a share of the objective: [interval, probe, control].
+
+    That is the switching function times the move that the control has not been able to make.
+    """
+    mesh, problem = path.mesh, path.problem
+    gains, controls = switching_at_probes(path), bernstein(mesh.control_degree, PROBES) @ path.coefficients
+    low, high = np.array(problem.control_bounds).T
+    room = np.where(gains > 0, high - controls, controls - low)
+    moves = np.where(mesh.kinds == Kind.FREE, _unresolved(path), problem.control_scales)
+    if not problem.system.affine:  # a concave Hamiltonian stops the move at its peak
+        bend = np.maximum(-path.curvature.max(axis=1), 1e-300)
+        moves = np.minimum(moves, np.minimum(np.abs(path.switching).max(axis=1), 1e100 * bend) / bend)
+    return np.asarray(np.abs(gains) * np.minimum(room, moves[:, None]))
+
+
+def _unresolved(path: Path) -> Array:
+    """Return how far a free control may be from the true one: by its highest term and its jumps within an arc."""
+    free = path.mesh.kinds == Kind.FREE
+    jumps = np.abs(path.coefficients[1:, 0] - path.coefficients[:-1, -1]) * (free[1:] & free[:-1])
+    edges = np.pad(jumps, ((1, 1), (0, 0)))
+    return np.asarray((np.abs(path.control.coefficients[:, -1]) + edges[:-1] + edges[1:]) / 4)
+
+
+def excess(path: Path, played: Trajectory) -> Array:
+    """Return how far a replay passes the bounds of the states on each interval, scaled."""
+    problem, worst = path.problem, np.zeros(len(path.mesh))
+    if problem.state_constrained:
+        states = _BETWEEN_SAMPLES @ played.step_states
+        beyond = np.abs(states - np.clip(states, *np.array(problem.state_bounds).T)) / problem.state_scales
+        np.maximum.at(worst, path.mesh.locate(played.samples[..., 0].mean(axis=1))[0], beyond.max(axis=(1, 2)))
+    return worst

@@ -1,0 +1,122 @@
+"""Ipopt solvers for programmes that are nonlinear only at single points.
+
+With z = gather @ w + offset the arguments of all points,
+
+    (cost, constraints) = linear @ w + constant + scatter @ points(z).
+
+The derivatives of one point, found once for each system, give those of the programme by sparse products. So a new
+mesh needs no differentiation, and since the matrices' values are parameters, a solver serves every mesh of its shape.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chemobench.arrays import Array
+
+from .scaling import Model
+
+
+class Pattern(NamedTuple):
+    n_rows: int
+    n_columns: int
+    places: bytes  # of the entries, counted down the columns
+
+    def sparsity(self) -> ca.Sparsity:
+        columns, rows = np.divmod(np.frombuffer(self.places, dtype=np.int64), self.n_rows)
+        firsts = np.searchsorted(columns, np.arange(self.n_columns + 1))
+        return ca.Sparsity(self.n_rows, self.n_columns, firsts.tolist(), rows.tolist())
+
+
+class Sparse(NamedTuple):
+    pattern: Pattern
+    values: Array
+
+    @classmethod
+    def of(cls, shape: tuple[int, int], *blocks: tuple[ArrayLike, ArrayLike, ArrayLike]) -> "Sparse":
+        """Collect blocks of rows, columns and values, which broadcast together. Zeros are left out."""
+        spread = [np.broadcast_arrays(*block) for block in blocks]
+        rows, columns, values = (np.concatenate([block[k] for block in spread], axis=None) for k in range(3))
+        places, values = (columns * shape[0] + rows)[values != 0].astype(np.int64), values[values != 0]
+        order = np.argsort(places)
+        return cls(Pattern(*shape, places[order].tobytes()), values[order])
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A function of (z, numbers), its Jacobian, and the Hessian of its product with weights."""
+
+    value: ca.Function
+    jacobian: ca.Function
+    hessian: ca.Function
+
+    @classmethod
+    def derive(cls, z: ca.SX, numbers: ca.SX, value: ca.SX) -> "_Point":
+        weights, options = ca.SX.sym("weights", value.numel()), {"cse": True}
+        return cls(
+            ca.Function("value", [z, numbers], [ca.densify(value)], options),
+            ca.Function("jacobian", [z, numbers], [ca.jacobian(value, z)], options),
+            ca.Function("hessian", [z, numbers, weights], [ca.hessian(ca.dot(weights, value), z)[0]], options),
+        )
+
+
+@lru_cache(maxsize=64)
+def derivatives(model: Model) -> tuple[_Point, _Point]:
+    """Return the functions of a collocation node, (t, width, y, v), and of the end, (t, y)."""
+    t, y, v, numbers = model.motion.sx_in()
+    width = ca.SX.sym("width")
+    return (
+        _Point.derive(ca.vertcat(t, width, y, v), numbers, width * model.motion(t, y, v, numbers)),
+        _Point.derive(ca.vertcat(t, y), numbers, model.ending(t, y, numbers)),
+    )
+
+
+@lru_cache(maxsize=32)
+def solver_for(
+    model: Model, n_nodes: int, patterns: tuple[Pattern, ...], ipopt: tuple[tuple[str, float | str], ...]
+) -> Any:
+    """Its parameters are the model's numbers, offset, constant, and the values of gather, linear and scatter."""
+    node, end = derivatives(model)
+    sparsities = [pattern.sparsity() for pattern in patterns]
+    n_rows, n_unknowns = patterns[1].n_rows - 1, patterns[1].n_columns
+    sizes = [0, node.value.size1_in(1), patterns[0].n_rows, 1 + n_rows, *(each.nnz() for each in sparsities)]
+    w, p = ca.MX.sym("w", n_unknowns), ca.MX.sym("p", sum(sizes))
+    numbers, offset, constant, *entries = ca.vertsplit(p, np.cumsum(sizes).tolist())
+    gather, linear, scatter = map(ca.sparsity_cast, entries, sparsities)
+    at_nodes, at_end = _by_point(ca.mac(gather, w, offset), n_nodes, node.value.size1_in(0))
+
+    values = ca.vertcat(ca.vec(node.value.map(n_nodes)(at_nodes, numbers)), end.value(at_end, numbers))
+    cost, constraints = ca.vertsplit(ca.mac(linear, w, ca.mac(scatter, values, constant)), [0, 1, 1 + n_rows])
+    slopes = _diagonal(node.jacobian, n_nodes, (at_nodes, numbers), end.jacobian(at_end, numbers))
+    gradient = ca.densify((scatter[0, :] @ slopes @ gather).T)
+    jacobian = linear[1:, :] + scatter[1:, :] @ slopes @ gather
+    of_cost, of_rows = ca.MX.sym("of_cost"), ca.MX.sym("of_rows", n_rows)
+    on_nodes, on_end = _by_point(scatter.T @ ca.vertcat(of_cost, of_rows), n_nodes, node.value.size1_out(0))
+    bends = _diagonal(node.hessian, n_nodes, (at_nodes, numbers, on_nodes), end.hessian(at_end, numbers, on_end))
+    options = {
+        "grad_f": ca.Function("grad_f", [w, p], [cost, gradient]),
+        "jac_g": ca.Function("jac_g", [w, p], [constraints, jacobian]),
+        "hess_lag": ca.Function("hess_lag", [w, p, of_cost, of_rows], [ca.triu(gather.T @ bends @ gather)]),
+        "no_nlp_grad": True,
+        "calc_lam_p": False,
+        "print_time": False,
+        "show_eval_warnings": False,
+        "ipopt": dict(ipopt),
+    }
+    return ca.nlpsol("collocation", "ipopt", {"x": w, "p": p, "f": cost, "g": constraints}, options)
+
+
+def _by_point(stacked: ca.MX, n_nodes: int, each: int) -> tuple[ca.MX, ca.MX]:
+    """Split a vector into a column for each node, and the rest, which belongs to the end."""
+    nodes, end = ca.vertsplit(stacked, [0, n_nodes * each, stacked.numel()])
+    return ca.reshape(nodes, each, n_nodes), end
+
+
+def _diagonal(function: ca.Function, n_nodes: int, arguments: tuple[ca.MX, ...], last: ca.MX) -> ca.MX:
+    """Lay a function's block for each node, and one more, along a diagonal."""
+    pattern = ca.diagcat(*[function.sparsity_out(0)] * n_nodes)
+    return ca.diagcat(ca.sparsity_cast(function.map(n_nodes)(*arguments), pattern), last)

@@ -1,0 +1,48 @@
+"""Solve a problem with a finite horizon: search on a plain mesh, then refine the optima that could be the best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chemobench.core import Problem
+
+from .guesses import alike, shape
+from .programme import Transcribe
+from .refine import Refined, refine
+from .search import local_optima
+
+CONTENDERS = 4  # local optima that are refined, at most
+MARGIN = 3e-3  # of the objective: a plain mesh may wrong an optimum by this much, and by what it is seen to misjudge
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to try, and with which transcription."""
+
+    transcribe: Transcribe
+    intervals: int | None
+    starts: int | None
+    seed: int
+    tolerance: float
+    refinements: int
+
+
+def solve_finite(problem: Problem, effort: Effort) -> Refined:
+    optima = local_optima(problem, effort.intervals, effort.starts, effort.seed, effort.transcribe)
+    results: list[Refined] = []
+    shapes = []
+    margin = MARGIN * optima[0].size
+    for plain in optima:
+        best = max(results, key=lambda each: each.rank, default=None)
+        if best and best.rank[0]:
+            if plain.merit + margin < best.merit:
+                break
+            if alike(np.array(shapes), shape(problem, plain)).any():
+                continue
+        results.append(refine(plain, effort.tolerance, effort.refinements, effort.transcribe))
+        shapes.append(shape(problem, plain))
+        if results[-1].rank[0]:
+            margin = max(margin, 3 * (results[-1].merit - plain.merit))
+        if len(results) == CONTENDERS:
+            break
+    return max(results, key=lambda each: each.rank)

@@ -1,0 +1,63 @@
+"""What the collocation methods share: their options, and the way from a problem to a solution."""
+
+from pydantic import Field
+
+from chemobench.core import Average, Discounted, FirstEntry, Method, OpenLoop, Problem, Solution
+from chemobench.errors import SolveError
+from chemobench.inputs import Count, Positive, Seed
+from chemobench.numerics.simulation import Simulation
+
+from .finite import Effort, solve_finite
+from .infinite import solve_infinite
+from .programme import Transcribe
+from .refine import MOST_INTERVALS, ROUNDS, TOLERANCE, Refined
+
+
+class Collocation(Method):
+    """Radau collocation with a multi-start and a mesh that moves onto the switches. A subclass transcribes."""
+
+    intervals: Count | None = Field(
+        None, le=10 * MOST_INTERVALS, description="intervals of the first mesh; by default 20 or more, by problem"
+    )
+    tolerance: Positive = Field(
+        TOLERANCE, lt=1, description="relative error of the objective at which refinement stops"
+    )
+    refinements: Seed = Field(ROUNDS, description="most meshes after the first; 0 keeps the first, with no switches")
+    starts: Count | None = Field(None, le=1000, description="guesses to solve from; by default 2 to 10, by problem")
+    seed: Seed = Field(0, description="seed of the guesses")
+
+    def decline(self, problem: Problem) -> str | None:
+        if isinstance(problem.horizon, Average | Discounted) and not problem.system.autonomous:
+            return "over an infinite horizon it aims for a steady state, so the equations must be free of t"
+        return None
+
+    def solve_with(self, problem: Problem, transcribe: Transcribe) -> Solution:
+        effort = Effort(transcribe, self.intervals, self.starts, self.seed, self.tolerance, self.refinements)
+        if isinstance(problem.horizon, FirstEntry) and (plant := Simulation(problem)).entered:
+            idle = [min(max(0.0, low), high) for low, high in problem.control_bounds]
+            return Solution(OpenLoop.constant(idle), plant.summary()[1], "the start is already in the target")
+        try:
+            if isinstance(problem.horizon, Average | Discounted):
+                return self._endless(problem, effort)
+            found = solve_finite(problem, effort)
+        except SolveError as error:
+            check = "check that the constraints can be met, or " * bool(
+                problem.system.n_target or problem.state_constrained
+            )
+            raise SolveError(f"{error}; {check}try more `starts` or `intervals`") from None
+        return Solution(found.path.control, found.path.objective, self._warning(found), found.path)
+
+    def _endless(self, problem: Problem, effort: Effort) -> Solution:
+        found = solve_infinite(problem, effort)
+        notes = [f"a better steady state, worth {each.running:.8g}, was not reached" for each in found.passed_over]
+        if isinstance(problem.horizon, Discounted):
+            notes.append(self._warning(found.approach))
+        return Solution(found.control, found.objective, "; ".join(filter(None, notes)), found.approach.path)
+
+    def _warning(self, found: Refined) -> str:
+        if found.converged or not self.refinements:
+            return ""
+        return (
+            f"refinement stopped short of the tolerance {self.tolerance:g}, and this is the best control that it met; "
+            "raise `refinements`, `intervals` or `tolerance`"
+        )

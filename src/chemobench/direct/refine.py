@@ -1,0 +1,165 @@
+"""From a solution on a plain mesh to one with free switching times and smooth controls between them."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.errors import SolveError
+from chemobench.numerics.horizons import replay
+
+from . import accuracy
+from .arcs import detect_arcs
+from .casadi_programme import CasadiProgramme
+from .mesh import Indices, Mesh, Structure
+from .path import Path
+from .programme import MOST_STRETCH, Transcribe
+from .revise import simpler_structure, with_missing_arcs
+from .scaling import Scaling
+
+TOLERANCE = 1e-8
+ROUNDS = 30
+MOST_INTERVALS = 600
+RESOLVED = 1e-3  # the drift below which a plain mesh can be trusted to show the arcs
+FEASIBLE = 2e-7  # a fifth of the violation that the referee allows
+SMALLEST_SIZE = 1e-6  # of an objective that tends to zero, as a share of its size on the plain mesh
+CANCELLED = 1e-4  # an objective whose parts cancel is resolved to the tolerance times this share of them
+NOISE = 1e-13  # of the solver and the integrator
+WORST = 0.03  # a round refines only the intervals whose shortfall is at least this share of the worst
+PRUNINGS = 6  # solves spent on arcs that may not be real
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """A solution, and what a simulation of its control has shown."""
+
+    path: Path
+    merit: float  # in the simulation, with the sign that makes more better
+    violation: float
+    converged: bool = False
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Larger is better: a feasible solution beats any other."""
+        feasible = self.violation <= 4 * FEASIBLE
+        return feasible, self.merit if feasible else -self.violation
+
+
+def refine(
+    path: Path, tolerance: float = TOLERANCE, rounds: int = ROUNDS, transcribe: Transcribe = CasadiProgramme
+) -> Refined:
+    """Return the best solution that so many further meshes give, or the first that meets the tolerance."""
+    return _Refinement(path, tolerance, rounds, transcribe).run()
+
+
+class _Refinement:
+    def __init__(self, plain: Path, tolerance: float, rounds: int, transcribe: Transcribe) -> None:
+        self.plain, self.tolerance, self.rounds, self.transcribe = plain, tolerance, rounds, transcribe
+        self.least_size = SMALLEST_SIZE * plain.scaling.size
+        self.allowed_drift = min(tolerance, FEASIBLE / 4)
+        self.seen: list[Refined] = []
+
+    def run(self) -> Refined:
+        """Solve on the arcs that the plain mesh shows. If they prove wrong, read them again from a finer one."""
+        with suppress(SolveError):  # the rounds are used up, or even a plain mesh fails
+            while True:
+                doubt = self._resolve()
+                with suppress(SolveError):
+                    found = self._follow_arcs()
+                    if found.merit >= self.plain.merit - doubt:
+                        return found
+                self._split_plain(np.full(len(self.plain.mesh), 2))
+        return max([*self.seen, self._simulate(self.plain)[0]], key=lambda each: each.rank)
+
+    def _solve(self, mesh: Mesh, guess: Path) -> Path:
+        if self.rounds <= 0 or len(mesh) > MOST_INTERVALS:
+            raise SolveError("refinement has reached its limit")
+        self.rounds -= 1
+        return self.transcribe(Scaling(guess.problem, max(guess.size, self.least_size)), mesh).solve(guess)
+
+    def _split_plain(self, pieces: Indices) -> None:
+        mesh = self.plain.mesh
+        self.plain = self._solve(Mesh.plain(mesh.split(pieces), mesh.kinds.shape[1]), self.plain)
+
+    def _resolve(self) -> float:
+        """Refine the plain mesh until it follows the dynamics. Return how much its objective may be overstated."""
+        while (drift := accuracy.drift(self.plain)).max() > RESOLVED:
+            self._split_plain(_pieces(3 * drift / RESOLVED, order=3))
+        return float(10 * (drift.sum() + self.tolerance) * max(self.plain.size, self.least_size))
+
+    def _follow_arcs(self) -> Refined:
+        path, before = self.plain, -math.inf
+        structure, breaks = detect_arcs(path), np.append(path.mesh.breaks[:-1:2], path.duration)
+        while True:
+            mesh = Mesh.on_arcs(structure, breaks)
+            path = self._solve(mesh, path)
+            structure, tolerance = detect_arcs(path), self._relative_tolerance(path)
+            found, pieces = self._check(path)
+            shortfall = accuracy.shortfall(path)
+            stalled = abs(path.merit - before) <= tolerance * path.scaling.size
+            if found and (stalled or shortfall.sum() <= tolerance) and _unchanged(mesh, path, structure):
+                self.seen.append(Refined(found.path, found.merit, found.violation, converged=True))
+                return self._prune(self.seen[-1])
+            if not stalled:
+                own = shortfall.sum(axis=(1, 2))
+                threshold = max(tolerance / len(own), WORST * own.max())
+                pieces = np.maximum(pieces, 1 + (own > threshold))
+                structure = with_missing_arcs(path, structure, shortfall, max(tolerance / 4, threshold))
+            breaks, before = path.mesh.split(pieces), path.merit
+
+    def _relative_tolerance(self, path: Path) -> float:
+        return max(self.tolerance * min(max(abs(path.merit) / path.scaling.size, CANCELLED), 1.0), NOISE)
+
+    def _check(self, path: Path) -> tuple[Refined | None, Indices]:
+        """Return the solution if a simulation bears it out, and into how many pieces to cut each interval."""
+        drift = accuracy.drift(path)
+        if drift.max() > self.allowed_drift:
+            return None, _pieces(3 * drift / self.allowed_drift, order=6)
+        found, excess = self._simulate(path)
+        self.seen.append(found)
+        pieces = _pieces(excess / FEASIBLE, order=3)
+        misstated = abs(found.merit - path.merit) > 3 * self.tolerance * path.scaling.size
+        if found.violation <= FEASIBLE and not (misstated and drift.max() > NOISE):
+            return found, pieces
+        if misstated or found.violation > excess.max():  # small errors have added up
+            self.allowed_drift = max(drift.max() / 10, NOISE)
+            pieces = np.maximum(pieces, _pieces(drift / self.allowed_drift, order=6))
+        return None, pieces
+
+    def _simulate(self, path: Path) -> tuple[Refined, Array]:
+        try:
+            played = replay(path.problem, path.control)
+        except SolveError:
+            return Refined(path, -math.inf, math.inf), np.zeros(len(path.mesh))
+        excess = accuracy.excess(path, played.trajectory)
+        merit = path.merit if math.isnan(played.objective) else path.problem.sign * played.objective
+        return Refined(path, merit, max(played.end_miss, float(excess.max()))), excess
+
+    def _prune(self, best: Refined) -> Refined:
+        """Drop the arcs that only make up for the mesh: without them the objective is as good."""
+        tolerance, spared = self._relative_tolerance(best.path), 0
+        floor = best.merit - tolerance * best.path.scaling.size / 2
+        for _ in range(PRUNINGS):
+            if not (structure := simpler_structure(best.path, detect_arcs(best.path), 30 * tolerance, spared)):
+                break
+            spared += 1
+            with suppress(SolveError):
+                found = self._simulate(self._solve(Mesh.on_arcs(structure, best.path.mesh.breaks), best.path))[0]
+                if found.violation <= FEASIBLE and found.merit >= floor:
+                    best, spared = Refined(found.path, found.merit, found.violation, converged=True), spared - 1
+        return best
+
+
+def _pieces(excess: Array, order: int) -> Indices:
+    """Return how many pieces bring errors of this order, given as multiples of what is allowed, within bounds."""
+    return np.asarray(np.clip(np.ceil(excess ** (1 / order)), 1, 4), dtype=np.int64)
+
+
+def _unchanged(mesh: Mesh, path: Path, structure: Structure) -> bool:
+    """Whether the solver has kept the arcs that it was given, and has not been stopped from stretching one."""
+    given = [np.count_nonzero(np.diff(kinds)) + 1 for kinds in mesh.kinds.T]
+    same = all(len(arcs) == count for arcs, count in zip(structure, given, strict=True))
+    same &= all(arcs[0].kind == kind for arcs, kind in zip(structure, mesh.kinds[0], strict=True))
+    return same and bool((path.mesh.phase_lengths < 0.99 * MOST_STRETCH * mesh.phase_lengths).all())

@@ -1,0 +1,77 @@
+"""Change a guessed structure where the maximum principle speaks against it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from chemobench.arrays import Array
+
+from .accuracy import PROBES, switching_at_probes
+from .arcs import AT_BOUND, tidy
+from .mesh import Arc, Kind, Structure
+from .path import Path
+
+SEED = 0.2  # the share of its interval that a new bang arc starts with
+BRIEF = 0.25  # a free arc shorter than this share of the intervals around it may be a switch in disguise
+
+
+def with_missing_arcs(path: Path, structure: Structure, shortfall: Array, tolerance: float) -> Structure:
+    """Free the control where its switching function has the wrong sign, and bind it where it strains at a bound."""
+    revised = []
+    for j, arcs in enumerate(structure):
+        own = shortfall[..., j]
+        for arc in (*_wrong_signs(path, j, own, tolerance), *_strained_ends(path, j, arcs, own, tolerance)):
+            arcs = _overlay(arcs, arc)
+        revised.append(arcs)
+    return tuple(revised)
+
+
+def _wrong_signs(path: Path, control: int, shortfall: Array, tolerance: float) -> Iterator[Arc]:
+    wrong = (shortfall * (path.mesh.kinds[:, control, None] != Kind.FREE)).ravel()
+    edges = path.mesh.split([len(PROBES)] * len(path.mesh))
+    edges[:: len(PROBES)] = path.mesh.breaks
+    for first, stop in np.flatnonzero(np.diff(wrong > 0, prepend=False, append=False)).reshape(-1, 2):
+        if wrong[first:stop].sum() > tolerance:
+            yield Arc(Kind.FREE, float(edges[first]), float(edges[stop]))
+
+
+def _strained_ends(
+    path: Path, control: int, arcs: tuple[Arc, ...], shortfall: Array, tolerance: float
+) -> Iterator[Arc]:
+    """A free arc that begins or ends on a bound, and is in error there, hides a short bang arc."""
+    mesh = path.mesh
+    for arc in arcs:
+        if arc.kind != Kind.FREE:
+            continue
+        first, last = mesh.locate(np.array([arc.start, arc.end]) + np.array([1e-6, -1e-6]) * (arc.end - arc.start))[0]
+        seeds = (arc.start, arc.start + SEED * mesh.widths[first]), (arc.end - SEED * mesh.widths[last], arc.end)
+        for k, edge, (start, end) in zip((first, last), (0, -1), seeds, strict=True):
+            distances = np.abs(path.scaling.control_bounds[:, control] - path.scaled_coefficients[k, edge, control])
+            if distances.min() <= AT_BOUND and shortfall[k].sum() > tolerance:
+                yield Arc(Kind.MIN if distances[0] <= AT_BOUND else Kind.MAX, float(start), float(end))
+
+
+def _overlay(arcs: tuple[Arc, ...], new: Arc) -> tuple[Arc, ...]:
+    before = [arc._replace(end=min(arc.end, new.start)) for arc in arcs if arc.start < new.start]
+    after = [arc._replace(start=max(arc.start, new.end)) for arc in arcs if arc.end > new.end]
+    return tidy([*before, new, *after])
+
+
+def simpler_structure(path: Path, structure: Structure, negligible: float, spared: int) -> Structure | None:
+    """Return the structure without its most doubtful arc, after sparing so many, or None if no other is in doubt."""
+    mesh, worth = path.mesh, np.abs(switching_at_probes(path)).sum(axis=1) * path.problem.control_scales
+    middles = mesh.breaks[:-1] + mesh.widths / 2
+    doubtful = []
+    for j, arcs in enumerate(structure):
+        for k, arc in enumerate(arcs if len(arcs) > 1 else ()):
+            first, stop = np.searchsorted(middles, [arc.start, arc.end])
+            brief = arc.end - arc.start < BRIEF * mesh.widths[max(first - 1, 0) : stop + 1].max()
+            if brief if arc.kind == Kind.FREE else worth[first:stop, j].sum() < negligible:
+                doubtful.append((arc.end - arc.start, j, k))
+    if len(doubtful) <= spared:
+        return None
+    _, j, k = sorted(doubtful)[spared]
+    arcs = structure[j]
+    neighbours = [arc.kind for arc in (*arcs[max(k - 1, 0) : k], *arcs[k + 1 : k + 2])]
+    heir = Kind.FREE if Kind.FREE in neighbours else neighbours[0]
+    return (*structure[:j], _overlay(arcs, arcs[k]._replace(kind=heir)), *structure[j + 1 :])
