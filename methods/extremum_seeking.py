@@ -17,7 +17,7 @@ from chemobench.errors import Unsupported
 from chemobench.inputs import NonNegative, Positive
 from chemobench.numerics.methane_gain import gain_feedback, gain_law
 from chemobench.reactors.digester import NOT_A_DIGESTER, Digester
-from chemobench.reactors.digester_equilibria import methane_peaks, safe_range
+from chemobench.reactors.digester_equilibria import methane_peaks, safe_dilution, safe_range
 
 GOLDEN = (3 - math.sqrt(5)) / 2
 FIRST = 0.75  # the first probe's place in the interval: good settings are towards its fast, or clean, end
@@ -152,10 +152,19 @@ class ExtremumSeeking(Method):
     def solve(self, problem: Problem) -> Solution:
         digester = problem.reactor
         assert isinstance(digester, Digester)
-        message = ""
-        if len(methane_peaks(digester)) > 1:
-            message = "the steady methane flow has several peaks, and the search may keep a lower one; set `interval`"
-        return Solution(Seeker(problem, self, self.interval or self._interval(problem, digester)), message=message)
+        interval = self.interval or self._interval(problem, digester)
+        return Solution(Seeker(problem, self, interval), message=self._warning(problem, digester, interval[1]))
+
+    def _warning(self, problem: Problem, digester: Digester, highest: float) -> str:
+        """Tell the user what the model shows about the search. The search itself learns nothing of it."""
+        summits = methane_peaks(digester)
+        if self.over == "u" and highest >= (safe := safe_dilution(digester)):
+            return f"a probe above u = {safe:.4g} may end in washout; end the interval below that"
+        if self.over == "u" and any(highest < min(peak.u, problem.control_bounds[0][1]) for peak in summits):
+            return f'the best dilution is above {highest:.4g}, where the search ends; over = "beta" reaches it safely'
+        if len(summits) > 1:
+            return "the steady methane flow has several peaks, and the search may keep a lower one; set `interval`"
+        return ""
 
     def _interval(self, problem: Problem, digester: Digester) -> tuple[float, float]:
         if self.over == "beta":

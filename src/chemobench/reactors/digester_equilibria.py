@@ -70,7 +70,10 @@ def methane_peaks(digester: Digester) -> list[SteadyState]:
 
 def best_steady_state(digester: Digester, u_min: float, u_max: float) -> SteadyState | None:
     """Return the equilibrium with most methane in a range of dilutions, or None if the range has none."""
-    inside = [peak for peak in methane_peaks(digester) if u_min <= peak.u <= u_max]
+    summits = methane_peaks(digester)
+    inside = [peak for peak in summits if u_min <= peak.u <= u_max]
+    if len(inside) == len(summits) == 1:
+        return inside[0]
     ends = [end for u in (u_min, u_max) if (end := at_dilution(digester, u))]
     return max(inside + ends, key=lambda state: state.methane, default=None)
 
