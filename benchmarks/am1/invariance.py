@@ -1,0 +1,83 @@
+"""Theorem 4: paths under random controls enter the parallelograms and stay there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from chemobench import plugins
+from chemobench.arrays import Array
+from chemobench.numerics.simulation import Simulation
+from chemobench.reactors.digester_band import Parallelogram, band_of
+from chemobench.reports import style
+from chemobench.reports.study import Workspace
+
+from .cases import STEERING, digester_of, spec_of
+
+RUNS = 30
+DAYS = 80.0
+START_RANGES = {"s1": (0.5, 7.0), "x1": (0.1, 1.3), "s2": (2.0, 50.0), "x2": (0.03, 0.2)}
+
+
+@dataclass(frozen=True)
+class Run:
+    t: Array
+    states: Array
+    outside: Array  # the distance beyond the nearest side of either parallelogram, in widths; negative inside
+
+    @property
+    def entered(self) -> Array:
+        return np.logical_or.accumulate(self.outside <= 0)
+
+
+def simulate(seed: int) -> Run:
+    """Run from a random start under a random control; odd seeds switch between the edges, the hardest case."""
+    random = np.random.default_rng(seed)
+    problem = spec_of(STEERING, start={name: random.uniform(*ends) for name, ends in START_RANGES.items()}).build()
+    method = plugins.load("method", "bounded-open-loop")(signal=("random", "bang-bang")[seed % 2], seed=seed, period=8)
+    path = Simulation(problem, stop_at_target=False).run(method.solve(problem).control, DAYS).trajectory()
+    return Run(path.t, path.states, problem.system.target(0, path.states.T, problem.parameters).full().max(axis=0))
+
+
+def report(workspace: Workspace) -> None:
+    digester = digester_of(spec_of(STEERING).build())
+    assert digester.bod_band
+    c, runs = digester.coefficients, [simulate(seed) for seed in range(RUNS)]
+    first, second = band_of(digester, digester.bod_band).parallelograms(c)
+    figure, axes = style.figure(2, 2)
+    for run in runs:
+        s1, x1, s2, x2 = run.states.T
+        bod = c.bod(s1, s2)
+        for panel, across, up in zip(axes.flat, (s1, bod, run.t, bod), (x1, x2, bod, x2), strict=True):
+            _draw(panel, across, up, run.entered)
+    for panel, shape in ((axes[0, 0], first), (axes[0, 1], second), (axes[1, 1], second)):
+        _outline(panel, shape)
+    for edge in digester.bod_band:
+        axes[1, 0].axhline(edge, color=style.BLACK, linewidth=1)
+    (left, bottom), (right, top) = second.corners().min(axis=0), second.corners().max(axis=0)
+    axes[0, 0].set(xlabel="$s_1$ (g/L)", ylabel="$x_1$ (g/L)", title="acidogenesis")
+    axes[0, 1].set(xlabel="BOD (mmol/L)", ylabel="$x_2$ (g/L)", title="methanogenesis")
+    axes[1, 0].set(xlabel="time (d)", ylabel="BOD (mmol/L)", title="the band")
+    axes[1, 1].set(xlabel="BOD (mmol/L)", ylabel="$x_2$ (g/L)", title="methanogenesis, enlarged")
+    axes[1, 1].set(xlim=(0.85 * left, 1.1 * right), ylim=(0.97 * bottom, 1.03 * top))
+    style.legend(figure)
+    caption = f"Theorem 4: {RUNS} random starts, each under its own random control between u- and u+."
+    workspace.figure("parallelograms", figure, caption)
+    inside = [run for run in runs if run.entered.any()]
+    entries = [run.t[run.entered][0] for run in inside]
+    left_again = sum(bool((run.outside[run.entered] > 1e-9).any()) for run in inside)
+    workspace.note(
+        f"{len(inside)} of {RUNS} runs entered both parallelograms, after {min(entries):.1f} to {max(entries):.1f} "
+        f"days, and {left_again} left again by day {DAYS:g}. Assumption A7 fails here, so the theorem did not "
+        "promise it."
+    )
+
+
+def _draw(panel: Axes, across: Array, up: Array, entered: Array) -> None:
+    before = np.count_nonzero(~entered) + 1
+    panel.plot(across[:before], up[:before], color=style.ORANGE, linewidth=0.5, label="before entry")
+    panel.plot(across[entered], up[entered], color=style.BLUE, linewidth=0.4, label="after entry", zorder=3)
+
+
+def _outline(panel: Axes, shape: Parallelogram) -> None:
+    panel.fill(*shape.corners().T, fill=False, edgecolor=style.BLACK, linewidth=1, zorder=4, label="invariant set")

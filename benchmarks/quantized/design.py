@@ -1,0 +1,98 @@
+"""The admissible dilutions of each region, and what a coarse sensor costs in time."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import chemobench
+from chemobench.reactors.scan import scan_points
+from chemobench.reports import style
+from chemobench.reports.study import Workspace
+
+from .setting import DILUTIONS, OVERLAP, problem_with, reactor_of
+
+REGIONS = (2, 3, 4, 5, 6, 8, 12, 16, 24, 32)
+SEEDS = 5
+
+
+def report(workspace: Workspace) -> None:
+    _interval_table(workspace)
+    _interval_figure(workspace)
+    rows = workspace.run(Path(__file__).with_name("sensors.toml"))
+    workspace.table(
+        "cost-of-the-sensor",
+        rows[["case", "method", "objective", "gap"]].set_axis(["sensor", "control", "entry time (d)", "lost"], axis=1),
+        "Time to reach the top regular domain from s = 25, x = 0.05. Collocation sees the whole state.",
+        formats={"entry time (d)": ".6f", "lost": ".0%"},
+    )
+    _entry_times(workspace, float(rows["objective"][rows["case"] == "four-regions"].min()))
+
+
+def _interval_table(workspace: Workspace) -> None:
+    lines = []
+    for regions, overlap in ((4, 0.0), (4, OVERLAP), (3, 0.0), (3, OVERLAP)):
+        reactor = reactor_of(problem_with(regions, overlap=overlap))
+        for k, dilution in enumerate(DILUTIONS[regions]):
+            interval = reactor.admissible(k)
+            verdict = "none is" if interval.empty else "yes" if interval.holds(dilution) else "no"
+            lines.append((regions, overlap, k + 1, *interval, dilution, verdict))
+    columns = ["regions", "overlap", "region", "D above", "D below", "D in Figures 2 and 3", "admissible"]
+    caption = "What Conditions (5) to (7) admit. Three perfect regions leave a narrow choice, which the paper denies."
+    formats = {"D above": ".4f", "D below": ".4f"}
+    workspace.table("admissible-dilutions", pd.DataFrame(lines, columns=columns), caption, formats=formats)
+
+
+def _interval_figure(workspace: Workspace) -> None:
+    figure, panels = style.figure(1, 2, sharey=True, height=3.2)
+    for panel, (regions, dilutions) in zip(panels, DILUTIONS.items(), strict=True):
+        reactor = reactor_of(problem_with(regions))
+        s, sensor = scan_points(0, reactor.s_in), reactor.sensor
+        rate, y = reactor.steady_dilution(s), reactor.steady_output(s)
+        fold = int(rate.argmax())
+        panel.plot(rate[: fold + 1], y[: fold + 1], color=style.BLUE, label="$y_a$, stable")
+        panel.plot(rate[fold:], y[fold:], color=style.VERMILION, linestyle="--", label="$y_b$, saddle")
+        for k, dilution in enumerate(dilutions):
+            levels = sensor.lower[k], min(sensor.upper[k], y.max())
+            panel.fill_betweenx(levels, *reactor.admissible(k), color=style.GREEN, alpha=0.35, label="admissible")
+            panel.plot([dilution] * 2, levels, color=style.BLACK, linewidth=1, label="dilution of Figure 2")
+            panel.axhline(levels[0], color=style.GREY, linewidth=0.4)
+        panel.set(xlabel="dilution D (1/d)", title=f"{regions} regions", xlim=(0, None), ylim=(0, None))
+    panels[0].set(ylabel="output y")
+    style.legend(figure)
+    caption = "A dilution is admissible in a region if the whole region lies between its two equilibria."
+    workspace.figure("admissible-dilutions", figure, caption)
+
+
+def _entry_time(regions: int, overlap: float = 0.0, seed: int = 0) -> float:
+    """Return NaN if no design exists."""
+    result = chemobench.solve(problem_with(regions, overlap=overlap), {"name": "quantized-feedback", "seed": seed})
+    return np.nan if result.status == "unsupported" else float(result.require_ok().objective or 0.0)
+
+
+def _entry_times(workspace: Workspace, optimum: float) -> None:
+    perfect = np.array([_entry_time(regions) for regions in REGIONS])
+    uncertain = np.array([[_entry_time(regions, OVERLAP, seed) for seed in range(SEEDS)] for regions in REGIONS])
+    means = uncertain.mean(axis=1)
+    workspace.table(
+        "entry-time",
+        pd.DataFrame(
+            {"regions": REGIONS, "perfect": perfect, "times the optimum": perfect / optimum, "overlapping": means}
+        ),
+        f"Days to the top region under designed dilutions; with overlaps, the mean of {SEEDS} seeds. "
+        "An empty cell has no valid design.",
+        formats={"perfect": ".4f", "times the optimum": ".2f", "overlapping": ".2f"},
+    )
+    figure, panel = style.figure()
+    panel.plot(REGIONS, perfect, "o-", color=style.BLACK, markersize=4, linewidth=1, label="perfect regions")
+    panel.plot(REGIONS, means, "s", color=style.BLUE, fillstyle="none", label="overlapping regions")
+    panel.axhline(optimum, label="optimum with full information", **style.style_of("casadi-collocation").line)
+    panel.set(xlabel="number of regions", ylabel="entry time (d)", xscale="log", ylim=(0, None))
+    panel.set_xticks(REGIONS[1:], map(str, REGIONS[1:]))
+    panel.minorticks_off()
+    style.legend(panel)
+    caption = (
+        "Entry time against the number of regions. A finer sensor alone does not close the gap: the conditions "
+        "keep the reactor fed, whereas from this start the optimum stops the feed."
+    )
+    workspace.figure("entry-time", figure, caption)
