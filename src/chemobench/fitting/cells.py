@@ -11,15 +11,13 @@ from chemobench.errors import InputError
 Cell = str | float  # a workbook's numbers arrive as floats; an empty cell is ""
 Mark = Literal[".", ","]
 
-_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
-_WRITTEN = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+|[0-9]+)(?:[{mark}][0-9]+)?|[{mark}][0-9]+"
-        rf"{'|[0-9]+[.]' if mark == '.' else ''}){_EXPONENT}"
-    )
-    for mark, other in (".,", ",.")
+_WRITTEN = {  # by decimal mark; the other mark, a space or an apostrophe may group the digits in threes
+    ".": re.compile(r"[+-]?(?:(?:[1-9]\d{0,2}(?:[, ']\d{3})+|\d+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[. ']\d{3})+|\d+)(?:,\d+)?(?:[eE][+-]?\d+)?"),
 }
-_MISSING = re.compile(r"[-?.*/]*|n\.?[/ ]?[ad]\.?|[+-]?(?:nan|inf|infinity)|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
+_MISSING = re.compile(
+    r"[-?.*/]*|n\.?[/ ]?[ad]\.?|[+-]?(?:nan|inf|infinity)|null|none|#n/a|#[a-z/0]+[!?]", re.IGNORECASE
+)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'", "\u200b": "", "\ufeff": ""})
 _OTHER_MARK: dict[Mark, Mark] = {".": ",", ",": "."}
 

@@ -16,7 +16,7 @@ FEWEST_ROWS = 3  # fewer rows of numbers are a remark beside the measurements, a
 _PLACEHOLDER = re.compile(r"^(?:c|col|column|unnamed:) ?\d+$", re.IGNORECASE)  # what programs call a nameless column
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     index: int
     heading: str
@@ -110,16 +110,16 @@ def _is_title(row: list[Cell]) -> bool:
 def _table(sheet: Sheet, lead: range, end: int, numeric: list[int], previous: Table | None) -> Table:
     rows = sheet.rows
     header = _header(rows, lead, numeric)
-    body = range(header.stop if header else lead.stop, end)
-    above = [k for k in range(lead.start, header.start if header else lead.stop) if _is_title(rows[k])]
+    gappy = (k for k in lead if any(map(is_number, rows[k])) and not any(map(is_label, rows[k])))
+    body = range(header.stop if header else next(gappy, lead.stop), end)
+    above = [k for k in range(lead.start, header.start if header else body.start) if _is_title(rows[k])]
     titles = [_PLACEHOLDER.sub("", str(cell)) for cell in rows[above[-1]]] if above else [""] * len(rows[0])
-    columns, title = [], ""
+    columns = []
     for j in range(len(rows[0])):
         heading = " ".join(str(rows[k][j]) for k in header).strip().removeprefix("#")
         if previous and not header:
             heading = previous.columns[j].heading
-        title = titles[j] or title  # a title spans the columns up to the next
-        columns.append(Column(j, heading, title, tuple("" if _is_comment(rows[k]) else rows[k][j] for k in body)))
+        columns.append(Column(j, heading, titles[j], tuple("" if _is_comment(rows[k]) else rows[k][j] for k in body)))
     if header and sheet.separator == ",":
         _refuse_split_decimals(columns)
     return Table(sheet, body, tuple(columns))

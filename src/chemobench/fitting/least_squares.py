@@ -19,6 +19,7 @@ REACH = 1e6  # a concentration is sought up to this factor beyond the measured r
 FAR = 1e3  # and beyond this factor it has run off: the law has turned into a simpler one
 EXPONENTS = (0.02, 30.0)
 EXACT = 1e-9  # a smaller misfit, relative to the largest rate, is rounding
+_DRAGGED = 0.5  # the change in one coordinate that a unit change in another brings with it
 _STARTS = 4
 _GRID_POINTS = {1: 61, 2: 19, 3: 10}  # along each axis, by the number of axes
 _GRID_ROWS = 150  # of a long table, enough to find the starts
@@ -32,7 +33,7 @@ class Estimate:
     coordinates: Array
     covariance: Array
     units: tuple[float, float, float]  # of the rate, the substrate and the biomass
-    at_limit: tuple[bool, ...]  # whether each coordinate ran to the edge of its range
+    at_limit: tuple[bool, ...]  # whether each coordinate ran to the edge of its range, or follows one that did
     misfit: float  # the weighted sum of squares, in the unit of the rate squared
 
     def parameters(self, coordinates: Array) -> Array:
@@ -75,7 +76,9 @@ def estimate(law: str, s: Array, mu: Array, x: Array | None = None, weights: Arr
     misfit = max(float(np.sum(fit.residuals(z) ** 2)), len(s) * EXACT**2)
     sensitivity = height * np.column_stack([shape, slopes])
     covariance = misfit / (len(s) - 1 - len(z)) * _inverse_gram(sensitivity)
-    at_limit = (False, *((z <= fit.plausible[0]) | (z >= fit.plausible[1])).tolist())
+    ran_off = np.append(False, (z <= fit.plausible[0]) | (z >= fit.plausible[1]))
+    # What is dragged along is as arbitrary: on a straight line, mu_max runs off with K.
+    at_limit = tuple((np.abs(covariance / np.diag(covariance))[:, ran_off] > _DRAGGED).any(axis=1).tolist())
     return Estimate(law, np.append(math.log(height), z), covariance, fit.units, at_limit, misfit)
 
 

@@ -17,9 +17,9 @@ from .least_squares import rough_misfit
 from .series import Choices, Series, choose_series, companion
 from .sheets import Sheet, read_sheets
 
-# Unnamed columns are swapped if that cuts the misfit of a saturating curve to the first share, and kept if it stays
-# above the second. In between, the user is asked.
-_SWAP_BELOW, _KEEP_ABOVE = 0.6, 0.8
+# Unnamed columns are swapped if that cuts the misfit of a saturating curve to this share. For a smaller gain, the
+# user is asked.
+_SWAP_BELOW = 0.7
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|mean|average|avg|median|mittelwert|moyenne|st?d|stdev):?", re.I
 )
@@ -161,7 +161,7 @@ def _in_reverse_order(series: Series, first: Array, second: Array) -> bool:
     both = np.flatnonzero(np.isfinite(first) & np.isfinite(second))
     both = both[:: len(both) // 500 + 1]
     as_given, swapped = _misfit(first[both], second[both]), _misfit(second[both], first[both])
-    if _SWAP_BELOW * as_given <= swapped < _KEEP_ABOVE * as_given:
+    if _SWAP_BELOW * as_given <= swapped < as_given:
         a, b = series.substrate.letter, series.rate.letter
         raise InputError(
             f"no heading says which of the columns {a} and {b} is the substrate, and the numbers allow either; "

@@ -87,18 +87,39 @@ def _pairs(table: Table, choices: Choices) -> list[Series]:
     given = [None if name is None else table.find(str(name)) for name in (choices.substrate, choices.rate)]
     if [] in given:
         return []
-    if len(substrates) == len(rates):  # blocks side by side
-        pairs = [(s, mu) for s, mu in zip(substrates, rates, strict=True) if s in (given[0] or [s])]
-        if pairs := [(s, mu) for s, mu in pairs if mu in (given[1] or [mu])]:
-            return [Series(table, s, mu, s.title if s.index < mu.index else mu.title) for s, mu in pairs]
-    substrates = given[0] or [column for column in substrates if column not in (given[1] or [])]
-    rates = given[1] or [column for column in rates if column not in substrates]
+    pairs = [
+        (s, mu) for s, mu in _blocks(table, substrates, rates) if s in (given[0] or [s]) and mu in (given[1] or [mu])
+    ]
+    if not pairs:
+        substrates = given[0] or [column for column in substrates if column not in (given[1] or [])]
+        rates = given[1] or [column for column in rates if column not in substrates]
+        spare = [column for column in _unexplained(table) if column not in substrates + rates]
+        if not substrates and not rates:
+            return [Series(table, spare[0], spare[1], in_known_order=False)] if len(spare) == 2 else []
+        pairs = [(s, mu) for s, mu in islice(product(substrates or spare, rates or spare), _MOST_SERIES) if s != mu]
+    uses = Counter(s.index for s, _ in pairs)  # one column of substrate may serve several species
+    return [
+        Series(table, s, mu, mu.title or mu.heading if uses[s.index] > 1 else s.title or mu.title) for s, mu in pairs
+    ]
+
+
+def _blocks(table: Table, substrates: list[Column], rates: list[Column]) -> list[tuple[Column, Column]]:
+    """Pair the columns of blocks that stand side by side: each rate with the substrate of its own block."""
+    if len(substrates) == len(rates):
+        return list(zip(substrates, rates, strict=True))
+    if min(len(substrates), len(rates)) < 2:
+        return []
     spare = [column for column in _unexplained(table) if column not in substrates + rates]
-    if not substrates and not rates:
-        return [Series(table, spare[0], spare[1], spare[0].title, in_known_order=False)] if len(spare) == 2 else []
-    crossed = islice(product(substrates or spare, rates or spare), _MOST_SERIES)
-    shared = len(rates or spare) > 1  # one column of substrate for several species
-    return [Series(table, s, mu, mu.heading if shared else mu.title) for s, mu in crossed if s is not mu]
+    columns = sorted(substrates + rates + spare, key=lambda column: column.index)
+    pairs: list[tuple[Column, Column]] = []
+    since: list[Column] = []  # the columns since the last rate
+    for column in reversed(columns) if columns[0] in rates else columns:
+        if column not in rates:
+            since.append(column)
+            continue
+        partners = [each for each in since if each in substrates] or since or [s for s, _ in pairs[-1:]]
+        pairs, since = pairs + [(partner, column) for partner in partners], []
+    return sorted(pairs, key=lambda pair: pair[1].index)
 
 
 def _best(columns: Sequence[Column], role: Role) -> list[Column]:

@@ -22,7 +22,7 @@ _SNIFFED_LINES = 1000
 
 Rows = list[list[Cell]]
 
-_WORD = re.compile(r'"[^"]*"|\S+')
+_WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _UNIT = r"\s*[(\[][^)\]]*[)\]]"
 # Where names hold spaces and spaces also part the columns: ways to cut a header, surest first.
 _NAMES = (
@@ -63,12 +63,20 @@ def read_sheets(raw: bytes, encoding: str | None = None) -> list[Sheet]:
     text, note = decode(raw, encoding)
     if not text.strip():
         raise InputError("the file is empty; it needs a column of substrate and a column of growth rates")
-    lines = re.split(r"\r*\n|\r", text)
+    lines = _plain_comments(re.split(r"\r*\n|\r", text))
     separator = _separator(lines[:_SNIFFED_LINES])
     rows = _split(lines, separator)
     if separator == " " and len(_widths(rows)) > 1:
         note += " Some rows have fewer values than others; they were taken to fill the columns from the left."
     return [Sheet("", _padded(rows), separator, note.strip())]
+
+
+def _plain_comments(lines: list[str]) -> list[str]:
+    """Join each comment's mark to its first word, so that a commented header has one name for each column."""
+    numbered = sum(bool(re.match(r"#\d", line)) for line in lines)
+    if numbered > sum(line[:1].isdigit() for line in lines) + 2:  # samples named #1, #2, ... are no comments
+        return [re.sub(r"^#(?=\d)", "no.", line) for line in lines]
+    return [re.sub(r"^ *[#%]+ *", "#", line) for line in lines]
 
 
 def _separator(lines: list[str]) -> str:
@@ -84,15 +92,23 @@ def _separator(lines: list[str]) -> str:
 
 
 def _split(lines: list[str], separator: str) -> Rows:
-    lines = [re.sub(r"^\s*[#%]+ *(?![A-Z/0]+[!?,;\t])", "#", line) for line in lines]
+    if separator == "\t":
+        return _without_padding(_delimited(lines, separator))
     if separator != " ":
         return _delimited(lines, separator)
     rows: Rows = [[tidy(word.strip('"')) for word in _WORD.findall(line)] for line in lines]
-    widths = _widths(rows)
+    # A title may hold numbers too, so the data begin with the first row that has them in the usual places.
+    places = [tuple(k for k, cell in enumerate(row) if is_number(cell)) for row in rows]
+    usual = Counter(each for each in places if len(each) > 1).most_common(1)
+    first = places.index(usual[0][0]) if usual else len(rows)
+    widths = _widths(rows[first:])
     if len(widths) > 1 and len(_widths(exact := _delimited(lines, " "))) == 1:
         return exact  # single spaces, with some cells empty
     width = max(widths, default=0)
-    return [row if any(map(is_number, row)) else _names(line, width) for line, row in zip(lines, rows, strict=True)]
+    for k, row in enumerate(rows):
+        if 2 * len(places[k]) < len(row) and not (places[k] and k >= first):
+            rows[k] = _names(lines[k], width)
+    return rows
 
 
 def _delimited(lines: list[str], separator: str) -> Rows:
@@ -108,6 +124,14 @@ def _delimited(lines: list[str], separator: str) -> Rows:
         return parse(quoting=False) if len(rows) < len(lines) and sum(line.count('"') for line in lines) % 2 else rows
     except csv.Error as error:
         raise InputError(f"the file is not a table ({error}); save it as CSV or xlsx") from None
+
+
+def _without_padding(rows: Rows) -> Rows:
+    """Close up columns that were lined up by eye, with more tabs in some rows than in others."""
+    closed = [[cell for cell in row if cell != ""] for row in rows]
+    widths = _widths(closed)
+    patterns = {tuple(k for k, cell in enumerate(row) if cell != "") for row in rows if sum(map(is_number, row)) > 1}
+    return closed if len(patterns) > 1 and list(widths) == [max(map(len, closed))] else rows
 
 
 def _widths(rows: Rows) -> Counter[int]:

@@ -23,6 +23,8 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'; give one such as utf-8, cp1252 or cp1251") from None
     except UnicodeError:
+        if encoding == "utf-8-sig":
+            return raw.decode(encoding, errors="replace"), "Some bytes are not valid UTF-8; their cells are unreadable."
         if encoding:
             raise InputError(f"the file is not valid {encoding}; save it again as CSV in UTF-8") from None
         # Digits and separators are the same in every Windows code page, so a wrong one cannot change a number.
