@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import Result, compare, method, problem, solve
+    from .api import Result, check_method, compare, method, problem, run, solve
     from .core import (
         Average,
         Chain,
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         System,
     )
     from .errors import Infeasible, InputError, SolveError, Unsupported
+    from .fitting import fit
     from .growth import Growth, GrowthLaw
     from .inputs import Count, NonNegative, Number, Positive, Seed
     from .plugins import register
@@ -73,16 +74,20 @@ __all__ = [
     "SwitchingLaw",
     "System",
     "Unsupported",
+    "check_method",
     "compare",
+    "fit",
     "judge",
     "method",
     "problem",
     "register",
+    "run",
     "solve",
 ]
 _HOMES = {  # every other name is in `core`
-    "api": ("Result", "compare", "method", "problem", "solve"),
+    "api": ("Result", "check_method", "compare", "method", "problem", "run", "solve"),
     "errors": ("Infeasible", "InputError", "SolveError", "Unsupported"),
+    "fitting": ("fit",),
     "growth": ("Growth", "GrowthLaw"),
     "inputs": ("Count", "NonNegative", "Number", "Positive", "Seed"),
     "plugins": ("register",),

@@ -23,6 +23,7 @@ GROUPS: dict[Kind, str] = {
 C = TypeVar("C", bound=type)
 
 _registered: dict[Kind, dict[str, Any]] = {kind: {} for kind in GROUPS}
+_files: dict[str, "PluginFile"] = {}  # by the name of the module that each became
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,11 @@ def load(kind: Kind, name: str) -> Any:
     if name not in _installed(kind):
         raise InputError(f"unknown {kind} '{name}'; {did_you_mean(name, names(kind))}")
     return _load_installed(kind, name)
+
+
+def file_of(module: str) -> PluginFile | None:
+    """Return the plug-in file that a module was made from, if any."""
+    return _files.get(module)
 
 
 def register(plugin: C) -> C:
@@ -117,7 +123,7 @@ def _kind_of(plugin: object) -> Kind | None:
 def _classes_of(file: PluginFile) -> tuple[type, ...]:
     module = ModuleType(f"chemobench_plugin_{sha256(f'{file.path}{file.source}'.encode()).hexdigest()[:12]}")
     module.__file__ = str(file.path)
-    sys.modules[module.__name__] = module
+    sys.modules[module.__name__], _files[module.__name__] = module, file
     if str(file.path.parent) not in sys.path:
         sys.path.append(str(file.path.parent))  # so that it can import the files beside it
     try:

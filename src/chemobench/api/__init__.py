@@ -1,6 +1,6 @@
 """The Python interface. `chemobench` itself exports these names."""
 
-from .calls import compare, method, problem, solve
+from .calls import check_method, compare, method, problem, run, solve
 from .result import Result
 
-__all__ = ["Result", "compare", "method", "problem", "solve"]
+__all__ = ["Result", "check_method", "compare", "method", "problem", "run", "solve"]

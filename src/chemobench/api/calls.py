@@ -1,22 +1,32 @@
-"""Solve and compare in the caller's own process."""
+"""The calls. All but `run` work in the caller's own process, so a notebook's own classes and functions do too."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chemobench import plugins
 from chemobench.core import Method, ProblemSpec
 from chemobench.errors import InputError
+from chemobench.inputs import Count, Inputs, Positive
 from chemobench.reports.results import COLUMNS, results_frame
 from chemobench.runner.attempt import guarded_attempt
+from chemobench.runner.conformance import Conformance, check_conformance, example_problems
 from chemobench.runner.data_files import DataFiles
 from chemobench.runner.entrants import willing_entrants
 from chemobench.runner.rows import Outcome, rank
+from chemobench.runner.suite_file import read_suite
 
 from .arguments import MethodLike, Methods, ProblemLike, Problems, Solver, Subject, solvers_of, subjects_of
 from .result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _Limits(Inputs):
+    jobs: Count = 1
+    timeout: Positive | None = None
+    repeats: Count | None = None
 
 
 def problem(name: str, /, **keys: Any) -> ProblemSpec:
@@ -54,13 +64,43 @@ def compare(problems: Problems, methods: Methods | None = None, *, repeats: int 
     return results_frame(rank([(row.heading, row.outcome) for row in rows]))
 
 
+def run(
+    suite: str | Path,
+    out: str | Path,
+    *,
+    jobs: int = 1,
+    timeout: float | None = None,
+    scheduler: str | None = None,
+    repeats: int | None = None,
+    fresh: bool = False,
+    plugins: Iterable[str | Path] = (),
+    report: bool = True,
+) -> "pd.DataFrame":
+    """Do what `chemobench run` does, in worker processes and with a stored result, and return the rows."""
+    from chemobench.reports.session import run_and_report
+    from chemobench.runner.engine import open_engine
+    from chemobench.runner.run import Settings, load_plugins
+
+    _Limits(jobs=jobs, timeout=timeout, repeats=repeats)
+    settings = Settings(timeout, repeats, fresh, load_plugins(plugins))
+    read = read_suite(suite)
+    with open_engine(jobs, timeout, scheduler) as engine:
+        return results_frame(run_and_report(read, Path(out), engine, settings, report, quiet=True))
+
+
+def check_method(method: MethodLike, problems: Problems | None = None) -> Conformance:
+    """Check that a method keeps its contract, on some problems or else on the example of each known one."""
+    (solver,) = solvers_of(method)
+    chosen = example_problems() if problems is None else {each.name: each.problem for each in subjects_of(problems)}
+    return check_conformance(solver.method, chosen)
+
+
 def _default_solvers(subject: Subject) -> list[Solver]:
     return subject.solvers or solvers_of([each.name for each in willing_entrants(subject.problem)[0]])
 
 
 def _solve(subject: Subject, solver: Solver, repeats: int) -> Result:
-    if not isinstance(repeats, int) or repeats < 1:
-        raise InputError(f"key 'repeats': must be a whole number of at least 1, not {repeats!r}")
+    _Limits(repeats=repeats)
     tried = guarded_attempt(subject.problem, solver.method, repeats)
     (row,) = rank([(subject.heading(solver), Outcome.of(subject.problem, tried, subject.columns, keep_trace=False))])
     shared = ("case", "method", "status", "objective", "claimed", "violation", "pmp_residual", "arcs", "message")

@@ -22,7 +22,8 @@ def case_figure(title: str, traces: Mapping[str, Trace], styles: Mapping[str, st
         if panel.zero_line:
             axes.axhline(0, color=style.GREY, linewidth=0.5)
         for label, (x, y) in panel.curves.items():
-            axes.plot(x, y, label=style.plain(label), linewidth=1.3, **styles[label].line)
+            look = styles[label].line if len(traces) > 1 else {"color": styles[label].color}
+            axes.plot(x, y, label=style.plain(label), linewidth=1.3, **look)
             if panel.mark_start:
                 axes.plot(x[0], y[0], "o", color=style.BLACK, markersize=3)
         axes.set(xlabel=style.plain(panel.x_label), ylabel=style.plain(panel.y_label))

@@ -2,12 +2,13 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from zlib import crc32
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -119,9 +120,9 @@ def plain(text: str) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def legend(owner: Figure | Axes, **options: Any) -> None:
+def legend(owner: Figure | Axes, extra: Sequence[Artist] = (), **options: Any) -> None:
     """Add a legend with each label once. A figure's legend gathers all of its axes and goes below them."""
-    entries: dict[str, Any] = {}
+    entries = {str(each.get_label()): each for each in extra}
     for axes in owner.axes if isinstance(owner, Figure) else [owner]:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)

@@ -1,5 +1,6 @@
 """A table with a caption, as CSV, Markdown and LaTeX."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,8 +8,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from chemobench.errors import InputError, did_you_mean
 from chemobench.runner.folder import write_file
+from chemobench.runner.store import Exhibit
 
 from .results import as_csv
 from .text import file_name, for_latex, for_markdown
@@ -37,6 +41,14 @@ class Table:
         lines = zip(frame.itertuples(index=False), frame.isna().itertuples(index=False), strict=True)
         rows = [[None if gone else _cell(value) for value, gone in zip(*line, strict=True)] for line in lines]
         return cls(name, caption, header, rows, dict(formats or {}))
+
+    @classmethod
+    def from_exhibit(cls, exhibit: Exhibit) -> "Table":
+        return cls(exhibit.name, exhibit.caption, **json.loads(exhibit.cells or ""))
+
+    def exhibit(self) -> Exhibit:
+        cells = json.dumps({"header": self.header, "rows": self.rows, "formats": self.formats})
+        return Exhibit("table", self.name, self.caption, cells)
 
     @property
     def numeric(self) -> list[bool]:
@@ -71,7 +83,7 @@ class Table:
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, bool) or type(value).__name__ in ("bool", "bool_"):
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral):
         return int(value)

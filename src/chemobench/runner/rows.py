@@ -19,6 +19,8 @@ STATUSES = ("ok", "unsupported", "infeasible", "failed", "timeout")
 MAX_SAMPLES = 50_000  # of a stored trajectory: a few megabytes as text
 MAX_SWITCH_TIMES = 50  # more is chatter, which `arcs` counts
 MAX_MESSAGE = 2_000  # characters
+MAX_ILLUSTRATED = 200  # cases whose paths the report draws; more would make it slow to open
+MAX_ILLUSTRATED_OF_SWEEP = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +139,15 @@ def rank(results: Sequence[tuple[Heading, Outcome]]) -> list[Row]:
         return (best[heading.case] - outcome.sign * outcome.objective) / (abs(best[heading.case]) or 1.0)
 
     return [Row(heading, outcome, gap(heading, outcome)) for heading, outcome in results]
+
+
+def sample_cases(families: Sequence[Sequence[str]]) -> list[str]:
+    """Choose the cases that the report draws: all of a small suite, and an even spread of a large one."""
+
+    def spread(names: Sequence[str], most: int) -> list[str]:
+        return [names[k] for k in np.unique(np.linspace(0, len(names) - 1, min(len(names), most)).round().astype(int))]
+
+    return spread([name for names in families for name in spread(names, MAX_ILLUSTRATED_OF_SWEEP)], MAX_ILLUSTRATED)
 
 
 def _number(value: Any) -> float | None:

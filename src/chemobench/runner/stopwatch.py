@@ -5,11 +5,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import process_time
-from typing import Any, Literal
+from typing import Any
 
 from numba.core import event
 
-Signal = Literal["pause", "resume", "restart"]
+from .worker import Signal
+
 _KERNEL_WORK = "numba:compiler_lock"  # numba holds this lock both to compile and to load from its cache
 
 

@@ -1,0 +1,71 @@
+"""The commands, and the exit status of each way to end."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import chemobench
+from chemobench.errors import InputError, SolveError
+
+from .check import check
+from .compare import compare
+from .diff import diff
+from .fit import fit
+from .listing import listing
+from .report import report
+from .reproduce import reproduce
+from .run import run
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="Exit status: 0 when every row is ok or unsupported, 1 when any is not, 2 for bad input.",
+)
+for command in (reproduce, run, compare, fit, report, diff, check):
+    app.command()(command)
+app.command("list")(listing)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"chemobench {chemobench.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Compare optimal-control methods on bioreactor problems. Methods propose, the referee scores."""
+
+
+def invoke(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    try:
+        app(arguments, prog_name="chemobench")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except (InputError, SolveError, OSError) as error:
+        from chemobench.reports.text import one_line
+
+        print("error:", "\n".join(map(one_line, str(error).split("\n"))), file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def main() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the cores are for the workers
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning counts as Ctrl-C
+    sys.exit(invoke())

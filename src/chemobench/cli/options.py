@@ -1,0 +1,42 @@
+"""The options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import BadParameter, Option
+
+MAX_JOBS = 1024
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise BadParameter(f"must be a positive, finite number, not {value}")
+    return value
+
+
+def positive_option(name: str, metavar: str, text: str) -> object:
+    return Option(name, metavar=metavar, callback=_positive, help=text)
+
+
+Out = Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="The output folder; by default, one in out/.")]
+Jobs = Annotated[int, Option("--jobs", "-j", metavar="N", min=1, max=MAX_JOBS, help="Worker processes.")]
+Timeout = Annotated[float | None, positive_option("--timeout", "SECONDS", "End a solve that takes longer than this.")]
+Repeats = Annotated[
+    int | None, Option("--repeats", metavar="N", min=1, max=10_000, help="Time each solve N times, for the median.")
+]
+Fresh = Annotated[bool, Option("--fresh", help="Solve every row again, even if it is stored.")]
+Report = Annotated[bool, Option("--report/--no-report", help="Whether to write report.html and the figures.")]
+Plugins = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Load the methods and problems of a Python file.")
+]
+Methods = Annotated[
+    list[str] | None,
+    Option("--method", "-m", metavar="NAME", help="A method, or a table with options; by default, all that apply."),
+]
+Growth = Annotated[
+    str | None, Option("--growth", metavar="FORMULA", help="A formula in s and x, a law's name, or a file of rates.")
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A key of the problem, such as x0=3 or growth.K=7.1.")
+]

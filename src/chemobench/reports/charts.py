@@ -1,0 +1,101 @@
+"""The figures that compare methods over a whole run."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, NullLocator
+
+from chemobench.runner.provenance import Family
+
+from . import style
+from .standings import Standings, grouped, seconds
+from .sweep_maps import sweep_curves, sweep_map
+
+SMALLEST_GAP = 1e-14  # the rounding of a replay; smaller gaps are drawn here
+MOST_POINTS = 1_000  # of one method in one chart
+MOST_SWEEP_CHARTS = 24
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+def charts_of(standings: Standings, families: Sequence[Family], styles: Mapping[str, style.Style]) -> list[Chart]:
+    if all(row.gap is None for row in standings.rows):
+        return []
+    profile = (
+        "Performance profiles (Dolan and Moré): the share of all cases that each method solves within a factor of "
+        f"the fastest method's solve_s. {standings.criterion}"
+    )
+    accuracy = (
+        "Accuracy against time, for the rows that the referee accepts. A case with no reference is measured from its "
+        f"best row. Gaps under {SMALLEST_GAP:g}, and values better than the reference, are drawn at that level."
+    )
+    return [
+        Chart("performance-profile", profile, partial(performance_profile, standings, styles)),
+        Chart("accuracy-against-time", accuracy, partial(accuracy_against_time, standings, styles)),
+        *islice(_sweep_charts(standings, families, styles), MOST_SWEEP_CHARTS),
+    ]
+
+
+def performance_profile(standings: Standings, styles: Mapping[str, style.Style]) -> Figure:
+    figure, axes = style.figure(height=3.3)
+    end = 2 * max([2.0, *(max(ratios) for ratios in standings.ratios.values() if ratios)])
+    for method, ratios in standings.ratios.items():
+        ordered = np.sort(ratios)
+        steps = np.unique([1.0, *ordered[:: 1 + len(ordered) // MOST_POINTS], *ordered[-1:], end])
+        share = np.searchsorted(ordered, steps, side="right") / len(standings.by_case)
+        axes.step(steps, share, where="post", label=style.plain(method), **styles[method].line)
+    axes.set_xscale("log", base=2 if end < 100 else 10)
+    axes.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_locator=NullLocator())
+    axes.set(xlim=(1, end), ylim=(-0.02, 1.02), xlabel="time over the fastest time", ylabel="share of cases solved")
+    style.legend(figure)
+    return figure
+
+
+def accuracy_against_time(standings: Standings, styles: Mapping[str, style.Style]) -> Figure:
+    figure, axes = style.figure(height=3.3)
+    points = {
+        method: np.array([(seconds(row), max(row.gap, SMALLEST_GAP)) for row in rows if row.gap is not None])
+        for method, rows in standings.by_method.items()
+    }
+    points = {method: np.log10(found) for method, found in points.items() if len(found)}
+    for method, found in points.items():
+        extremes = [*found.argmin(axis=0), *found.argmax(axis=0)]
+        shown = found[np.union1d(np.arange(0, len(found), 1 + len(found) // MOST_POINTS), extremes)]
+        axes.plot(*(10**shown).T, label=style.plain(method), **styles[method].points)
+    everything = np.vstack(list(points.values()))
+    axes.axhline(standings.solved_gap, color=style.GREY, linewidth=0.6, linestyle=":")
+    axes.set(xscale="log", yscale="log", xlabel="solve_s (CPU seconds)", ylabel="gap")
+    axes.set_xlim(10 ** np.floor(everything[:, 0].min() - 0.05), 10 ** np.ceil(everything[:, 0].max() + 0.05))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(major_formatter=FormatStrFormatter("%g"), minor_locator=NullLocator())
+    style.legend(figure)
+    return figure
+
+
+def _sweep_charts(
+    standings: Standings, families: Sequence[Family], styles: Mapping[str, style.Style]
+) -> Iterator[Chart]:
+    by_family = grouped(standings.rows, lambda row: row.heading.family)
+    for family in families:
+        axes = {key: values for key, values in family.sweep.items() if len(values) > 1}
+        by_method = grouped(by_family.get(family.name, []), lambda row: row.heading.method)
+        by_method = {method: rows for method, rows in by_method.items() if any(row.outcome.arcs for row in rows)}
+        over = " and ".join(axes)
+        if len(axes) == 1 and by_method:
+            caption = f"The objective over the sweep of {over} in {family.name}."
+            yield Chart(f"sweep-{family.name}", caption, partial(sweep_curves, axes, by_method, styles))
+        for method, rows in by_method.items() if len(axes) == 2 else ():
+            caption = (
+                f"Heat maps of the objective and of the arc structure of {method}, over the sweep of {over} in "
+                f"{family.name}. Points with no value are left blank."
+            )
+            yield Chart(f"sweep-{family.name}-{method}", caption, partial(sweep_map, axes, rows))

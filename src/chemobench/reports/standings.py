@@ -1,0 +1,144 @@
+"""Who solved what, and who won."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
+from typing import TypeVar
+
+from chemobench.runner.rows import STATUSES, Row
+
+from .tables import Cell, Table
+
+TIE = 1e-9  # objectives this close are equal: ten digits are all that is claimed
+SHORTEST_TIME = 1e-6  # seconds; a coarse CPU clock may read zero
+_ROW_FORMATS = {"gap": ".1e", "claim error": ".1e", "violation": ".0e", "pmp_residual": ".0e"}
+_TIME_FORMATS = {"setup_s": ".3g", "solve_s": ".3g", "spread_s": ".1g"}
+
+K = TypeVar("K", bound=Hashable)
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
+    groups: dict[K, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def seconds(row: Row) -> float:
+    return max(row.outcome.solve_s or 0.0, SHORTEST_TIME)
+
+
+@dataclass(frozen=True)
+class Standings:
+    rows: Sequence[Row]
+    solved_gap: float
+
+    @cached_property
+    def by_case(self) -> dict[str, list[Row]]:
+        return grouped(self.rows, lambda row: row.heading.case)
+
+    @cached_property
+    def by_method(self) -> dict[str, list[Row]]:
+        return grouped(self.rows, lambda row: row.heading.method)
+
+    @property
+    def criterion(self) -> str:
+        return (
+            f"A row counts as solved if the referee accepts it with a gap of at most {self.solved_gap:g}, "
+            "or within the last trusted digit of its reference."
+        )
+
+    def solved(self, row: Row) -> bool:
+        trusted = 10.0 ** (1 - row.heading.digits) if row.heading.digits else 0.0
+        return row.gap is not None and row.gap <= max(self.solved_gap, trusted)
+
+    @cached_property
+    def ratios(self) -> dict[str, list[float]]:
+        """For each method, its time over the fastest solver's, on each case that it solved (Dolan and Moré)."""
+        ratios: dict[str, list[float]] = {method: [] for method in self.by_method}
+        for rows in self.by_case.values():
+            times = {row.heading.method: seconds(row) for row in rows if self.solved(row)}
+            for method, time in times.items():
+                ratios[method].append(time / min(times.values()))
+        return ratios
+
+    def best(self, case: str) -> list[Row]:
+        """Return the rows with the best objective of a case."""
+        scored = [(row.gap, row) for row in self.by_case[case] if row.gap is not None]
+        least = min((gap for gap, _ in scored), default=0.0)
+        return [row for gap, row in scored if gap <= least + TIE]
+
+    def summary(self) -> Table:
+        best = Counter(row.heading.method for case in self.by_case for row in self.best(case))
+        lines: list[list[Cell]] = []
+        for method, rows in self.by_method.items():
+            statuses, ratios = Counter(row.outcome.status for row in rows), self.ratios[method]
+            gaps = [row.gap for row in rows if row.gap is not None]
+            times = [seconds(row) for row in rows if row.gap is not None]
+            figures = (median(gaps), max(gaps), median(times)) if gaps else (None, None, None)
+            counts = [statuses[status] for status in STATUSES]
+            lines.append([method, len(ratios), best[method], ratios.count(1.0), *counts, *figures])
+        formats = {"median gap": ".1e", "worst gap": ".1e", "median solve_s": ".3g"}
+        caption = "Methods: the cases that each solved, had the best value on (ties count), and solved fastest."
+        return Table("summary", caption, ["method", "solved", "best", "fastest", *STATUSES, *formats], lines, formats)
+
+    def winners(self) -> Table:
+        lines: list[list[Cell]] = []
+        for case, rows in self.by_case.items():
+            best, fastest = self.best(case), min(filter(self.solved, rows), key=seconds, default=None)
+            value = min(best, key=lambda row: row.gap or 0.0).outcome.objective if best else None
+            quickest = (fastest.heading.method, fastest.outcome.solve_s) if fastest else (None, None)
+            names = ", ".join(row.heading.method for row in best)
+            lines.append([case, rows[0].heading.reference, value, names, *quickest])
+        header = ["case", "reference", "best objective", "reached by", "fastest to solve it", "solve_s"]
+        return Table("winners", "Cases: who had the best value, and who was fastest.", header, lines, _TIME_FORMATS)
+
+
+def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
+    """Tabulate rows for people. The claim error is how far a method overstates its replayed value."""
+    columns: dict[str, Callable[[Row], Cell]] = {
+        "case": lambda row: row.heading.case,
+        "method": lambda row: row.heading.method,
+        "status": lambda row: row.outcome.status,
+        "objective": lambda row: row.outcome.objective,
+        "gap": lambda row: row.gap,
+        "claimed": lambda row: row.outcome.claimed,
+        "claim error": _claim_error,
+        "violation": lambda row: row.outcome.violation,
+        "pmp_residual": lambda row: row.outcome.pmp_residual,
+        "setup_s": lambda row: row.outcome.setup_s,
+        "solve_s": lambda row: row.outcome.solve_s,
+        "spread_s": lambda row: row.outcome.solve_spread_s,
+        "arcs": lambda row: row.outcome.arcs,
+    }
+    for name in () if detailed else ("claimed", "claim error", "violation", "pmp_residual", "setup_s"):
+        del columns[name]
+    if all(row.outcome.solve_spread_s is None for row in rows):
+        del columns["spread_s"]
+    lines = [[read(row) for read in columns.values()] for row in rows]
+    caption = "Results: the referee's objective, its shortfall from the best known value, and CPU seconds."
+    return Table("comparison", caption, list(columns), lines, _ROW_FORMATS | _TIME_FORMATS)
+
+
+def remarks(rows: Sequence[Row], most: int) -> Table:
+    """Tabulate the rows' messages, failures first, and each message once."""
+    groups = grouped(
+        (row for row in rows if row.outcome.message or row.outcome.status != "ok"),
+        lambda row: (row.heading.method, row.outcome.status, row.outcome.message),
+    )
+    lines: list[list[Cell]] = [
+        [method, status, same[0].heading.case + (f" and {len(same) - 1:,} more" if len(same) > 1 else ""), message]
+        for (method, status, message), same in sorted(groups.items(), key=lambda item: -STATUSES.index(item[0][1]))
+    ]
+    rest = f" These are the first {most} of {len(lines):,}; results.csv has them all." if len(lines) > most else ""
+    caption = f"Failures, refusals and remarks, with their reasons.{rest}"
+    return Table("remarks", caption, ["method", "status", "case", "message"], lines[:most])
+
+
+def _claim_error(row: Row) -> float | None:
+    outcome = row.outcome
+    if outcome.claimed is None or outcome.objective is None:
+        return None
+    return outcome.sign * (outcome.claimed - outcome.objective) / (abs(outcome.objective) or 1.0) + 0.0

@@ -1,0 +1,80 @@
+"""One row's work, as a worker does it."""
+
+import random
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from time import process_time
+from typing import Any
+
+import numpy as np
+
+from chemobench import plugins
+from chemobench.errors import InputError
+from chemobench.plugins import PluginFile
+
+from .attempt import describe_fault, guarded_attempt
+from .fingerprint import code_digest
+from .provenance import SEED
+from .rows import Outcome
+from .stopwatch import Stopwatch
+from .suite import Entrant
+from .worker import Signal
+
+_loaded: set[object] = set()  # the plug-ins that this process has imported
+
+
+@dataclass(frozen=True)
+class Job:
+    case: str
+    problem: str
+    keys: Mapping[str, Any]
+    entrant: Entrant
+    fingerprint: str
+    repeats: int = 1
+    keep_trace: bool = True
+    plugin_files: tuple[PluginFile, ...] = ()
+    code: str | None = None  # the digest that another machine's code must have
+
+    def run(self, tell: Callable[[Signal], None]) -> Outcome:
+        try:
+            return self._solve(tell)
+        except InputError as error:
+            return Outcome("failed", str(error))
+        except Exception as error:
+            self._log(error)
+            return Outcome("failed", describe_fault(error))
+
+    def _solve(self, tell: Callable[[Signal], None]) -> Outcome:
+        import_s = self._load(tell)
+        spec = plugins.load("problem", self.problem)(**self.keys)
+        problem = spec.build()
+        # Even a method that draws from these gives the same values on any engine.
+        random.seed(SEED)
+        np.random.seed(SEED)  # noqa: NPY002
+        tried = guarded_attempt(problem, self.entrant.method(), self.repeats, Stopwatch(tell))
+        if tried.error:
+            self._log(tried.error)
+        if import_s and tried.setup_s is not None:
+            tried = replace(tried, setup_s=tried.setup_s + import_s)
+        return Outcome.of(problem, tried, spec.columns(), self.keep_trace)
+
+    def _load(self, tell: Callable[[Signal], None]) -> float:
+        """Import the plug-ins, and return the CPU time that the method's import took."""
+        if (needed := (self.problem, self.entrant.name, self.plugin_files)) in _loaded:
+            return 0.0
+        tell("pause")
+        began = process_time()
+        for file in self.plugin_files:
+            file.load()
+        plugins.load("method", self.entrant.name)
+        seconds = process_time() - began
+        plugins.load("problem", self.problem)
+        if self.code and self.code != code_digest(self.problem, self.entrant.name):
+            raise InputError("this worker has other code or libraries than the run; install the same versions on both")
+        tell("resume")
+        _loaded.add(needed)
+        return seconds
+
+    def _log(self, error: BaseException) -> None:
+        print(f"{self.entrant.label} on {self.case}:", "".join(traceback.format_exception(error)), sep="\n")

@@ -1,0 +1,179 @@
+"""A process that runs tasks, and that can be ended at any moment without harm to the run."""
+
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from time import monotonic
+from typing import Any, Literal, Protocol
+
+ONE_OFF_LIMIT = 900.0  # seconds for imports and the compiling of kernels, which a time limit does not count
+WATCH_SECONDS = 0.05
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+
+Signal = Literal["pause", "resume", "restart"]  # what a task may tell the clock of its time limit
+
+
+class Task(Protocol):
+    def run(self, tell: Callable[[Signal], None]) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the result of a task that gave none."""
+
+    status: Literal["failed", "timeout"]
+    message: str
+
+
+class _Clock:
+    """The wall-clock time that a task has left."""
+
+    def __init__(self, limit: float) -> None:
+        self._limit = self._left = limit
+        self._deadline = math.inf
+        self.paused_at: float | None = None
+
+    def tell(self, signal: Signal | Literal["end"]) -> None:
+        now = monotonic()
+        self.paused_at = now if signal == "pause" else None
+        if signal == "pause":
+            self._left, self._deadline = self._deadline - now, now + max(ONE_OFF_LIMIT, self._limit)
+        else:
+            self._deadline = now + {"resume": self._left, "restart": self._limit, "end": math.inf}[signal]
+
+    @property
+    def expired(self) -> bool:
+        return monotonic() > self._deadline
+
+
+class Worker:
+    """Runs one batch at a time. After a crash or a timeout, the next batch gets a new process."""
+
+    def __init__(self, timeout: float | None = None, log: Callable[[bytes], None] | None = None) -> None:
+        self._timeout, self._log = timeout, log
+        self._clock = _Clock(timeout or math.inf)
+        self._process: subprocess.Popen[bytes] | None = None
+        self._pid: int | None = None  # of the process that does the work; `_process` is its guard
+        self._closed = False
+        self._lock = threading.RLock()
+
+    @property
+    def paused_seconds(self) -> float:
+        """How long the one-off work under way has taken."""
+        since = self._clock.paused_at
+        return 0.0 if since is None else monotonic() - since
+
+    def start(self) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise EOFError("the worker is closed")
+            if self._process is None:
+                path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+                self._process = subprocess.Popen(
+                    [sys.executable, "-u", "-P", "-m", "chemobench.runner.worker_main"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.PIPE if self._log else None,
+                    env=os.environ | ONE_THREAD | {"PYTHONPATH": path, "PYTHONHASHSEED": "0"},
+                    start_new_session=True,  # Ctrl-C is for the run to handle
+                )
+                if self._log:
+                    threading.Thread(target=_copy, args=(self._process, self._log), daemon=True).start()
+            return self._process
+
+    def run(self, batch: Sequence[Task], unwanted: Callable[[], bool] = lambda: False) -> Iterator[Any]:
+        """Yield the results of the first tasks of a batch, at least one, as they come. The others are not started."""
+        over, answered = threading.Event(), 0
+        self._clock.tell("end")
+        threading.Thread(target=self._watch, args=(over, unwanted), daemon=True).start()
+        try:
+            for result in self._exchange(batch):
+                answered += 1
+                yield result
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):  # ValueError: `close` has shut the pipe
+            expired, code = self._clock.expired, self._discard()
+            if answered < len(batch):
+                yield self._timed_out() if expired else _crashed(code)
+        finally:
+            over.set()
+
+    def close(self) -> None:
+        """End the process for good. Another thread may be in `run`."""
+        with self._lock:
+            self._closed = True
+        self._discard()
+
+    def _exchange(self, batch: Sequence[Task]) -> Iterator[Any]:
+        if self._process and self._process.poll() is not None:  # it died while idle, through no task's fault
+            self._discard()
+        process = self.start()
+        assert process.stdin and process.stdout
+        if self._pid is None:
+            self._pid = pickle.load(process.stdout)
+        pickle.dump(batch, process.stdin)
+        process.stdin.flush()
+        while (message := pickle.load(process.stdout)) != "end":
+            if self._clock.expired:  # an answer that comes late is no success either
+                raise EOFError
+            self._clock.tell(message if isinstance(message, str) else "restart")
+            if isinstance(message, tuple):
+                yield message[0]
+        self._clock.tell("end")
+
+    def _watch(self, over: threading.Event, unwanted: Callable[[], bool]) -> None:
+        while not over.wait(WATCH_SECONDS):
+            if self._clock.expired or unwanted():
+                self._kill()
+
+    def _kill(self) -> None:
+        with self._lock, suppress(OSError):
+            if self._process and sys.platform == "win32":
+                self._process.kill()
+            elif self._pid:
+                os.killpg(self._pid, signal.SIGKILL)
+
+    def _discard(self) -> int:
+        """End the process, wait for it, and return its exit status."""
+        with self._lock:
+            if (process := self._process) is None:
+                return 0
+            self._kill()
+            assert process.stdin and process.stdout
+            with suppress(OSError):
+                process.stdin.close()  # the guard's cue
+            self._process = self._pid = None
+            code = process.wait()
+            process.stdout.close()
+            return code
+
+    def _timed_out(self) -> Lost:
+        return Lost(
+            "timeout", f"stopped at the time limit of {self._timeout:g} s; raise --timeout, or ease the options"
+        )
+
+
+def _crashed(code: int) -> Lost:
+    number = -code if code < 0 else code - 128
+    names = {member.value: member.name for member in signal.Signals}
+    if number not in names:
+        return Lost("failed", f"the worker process ended with exit status {code}; its last words are in the log")
+    cause = "it may have run out of memory" if names[number] == "SIGKILL" else "the log has its traceback"
+    return Lost(
+        "failed", f"the worker process crashed with signal {names[number]} ({signal.strsignal(number)}); {cause}"
+    )
+
+
+def _copy(process: subprocess.Popen[bytes], log: Callable[[bytes], None]) -> None:
+    assert process.stderr
+    with process.stderr:
+        while chunk := os.read(process.stderr.fileno(), 65_536):
+            log(chunk)
