@@ -78,16 +78,14 @@ class MostRapidApproach(Method):
 
 def _guarantee(frame: Frame, turnpike: Turnpike, objective: float, tracking: bool) -> tuple[Approach, str]:
     """Return the bound on the loss, or the reason why there is none."""
-    if broken := frame.broken(turnpike):
-        return Approach(turnpike), f"the loss is not bounded, because {broken}"
-    value = frame.auxiliary_value(turnpike)
-    if frame.covers(turnpike.z1) and not tracking and not isinstance(frame.horizon, Average):
-        return Approach(turnpike, value, abs(1 - frame.z0) * value), ""  # Proposition 7
-    # Proposition 7 does not speak of this feedback, but the optimum is still below the frame's top.
     ceiling = frame.upper_bound()
     if ceiling is None:
-        return Approach(turnpike, value), "the loss is not bounded: the paper's assumptions fail at z1 = max(z0, 1)"
-    return Approach(turnpike, value, max(ceiling - objective, 0.0)), ""
+        return Approach(turnpike), f"there is no bound on the loss: {frame.broken}"
+    # The frame's top bounds the loss of any control. Proposition 7 gives the figure that is known in advance.
+    value, bound = frame.auxiliary_value(turnpike), max(ceiling - objective, 0.0)
+    if frame.covers(turnpike.z1) and not tracking and not isinstance(frame.horizon, Average):
+        bound = max(bound, abs(1 - frame.z0) * value)
+    return Approach(turnpike, value, bound), ""
 
 
 @lru_cache(maxsize=64)

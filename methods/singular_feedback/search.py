@@ -9,7 +9,7 @@ Each switch is therefore the root of one scalar equation along the path that lea
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -86,7 +86,7 @@ class Search:
         staying = self.run(start, Strategy((level,)))
         runs = [self._finished(start, staying)]
         for lower in (peak for peak in self.reactor.peaks if peak < level):
-            for state in self._switches(staying, (FEED, HOLD), lambda state, peak=lower: self._regret(state, peak)):
+            for state in self._switches(staying, (FEED, HOLD), partial(self._regret, peak=lower)):
                 rest = self.best_from(state, lower).strategy
                 runs.append(self.run(start, rest.after(level, float(state[1]))))
         return fastest(runs)

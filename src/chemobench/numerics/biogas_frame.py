@@ -6,7 +6,7 @@ freezes z at z1 in the reward: its value W(z1) is the largest integral of phi(s,
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -27,6 +27,9 @@ from .tape import Tape
 PAPER = "Haddon, Ramírez and Rapaport"
 ROUNDING = 1e-12  # a relative excess that counts as none, in z or in a monotonicity
 _SHARES = np.append(scan_points(0.0, 1.0), 1.0)
+_OUTWARDS = np.linspace(0.0, 1.0, 201)[1:-1]
+_ADDED = "the condition that we add to Proposition 8"
+_GROWING_LOSS = "(max phi - phi) / mu must grow with the distance from s_bar"
 
 
 class Turnpike(NamedTuple):
@@ -72,31 +75,31 @@ class Frame:
         return self.x0 / (self.reactor.s_in - self.s0) if self.s0 < self.reactor.s_in else math.inf
 
     def covers(self, z1: float) -> bool:
-        """Whether the frame holds for z1: it lies between z0 and 1, or the law makes it immaterial."""
+        """Whether Proposition 7 speaks of z1: it lies between z0 and 1, or the law makes it immaterial."""
         between = min(self.z0, 1) * (1 - ROUNDING) <= z1 <= max(self.z0, 1) * (1 + ROUNDING)
         return between or not self.reactor.growth.density_dependent
 
     def upper_bound(self) -> float | None:
-        """Return the tightest bound that the paper puts on the optimum, or None if its assumptions fail."""
-        # W never rises with z1, so the largest z1 is the best.
-        z = 1.0 if isinstance(self.horizon, Average) else max(self.z0, 1.0)
-        turnpike = self._turnpike(z) if z < math.inf else None
-        return z * self.auxiliary_value(turnpike) if turnpike and not self.broken(turnpike) else None
+        """Return the tightest bound that the paper puts on the optimum, or None if it is not proved."""
+        return None if self.broken or not self._top else self._largest_z * self.auxiliary_value(self._top)
 
-    def broken(self, turnpike: Turnpike) -> Assumption | None:
-        """Return the first assumption that the proofs need for this turnpike, and that fails."""
-        if isinstance(self.horizon, Average):  # only the limit counts, where z is 1, and any highest maximum will do
-            needed = [self._crowding(), self._pump(1.0, turnpike.level)]
-        else:
-            needed = [self._crowding(), self._pump(max(self.z0, 1.0), turnpike.level), _one_maximum([turnpike])]
+    @cached_property
+    def broken(self) -> Assumption | None:
+        """The first assumption that the upper bound needs, and that fails."""
+        if not self._top:
+            return self._pump(math.inf, 0.0) if self._largest_z == math.inf else _one_maximum([None])
+        needed = [self._crowding(), self._pump(self._largest_z, self._top.level)]
+        if not isinstance(self.horizon, Average):
+            needed += [_one_maximum([self._top]), self._no_short_cut(self._top)]
         return next((each for each in needed if not each.holds), None)
 
     def assumptions(self) -> tuple[Assumption, ...]:
-        """Check Assumptions 1 to 3 for every z1 between z0 and 1."""
+        """Check Assumptions 1 to 3 for every z1 between z0 and 1, and what Proposition 8 needs besides."""
         ratios = np.geomspace(self.z0, 1.0, 5).tolist() if self.z0 < math.inf else [1.0]
         turnpikes = [self._turnpike(z1) for z1 in ratios]
         level = max((each.level for each in turnpikes if each), default=self.reactor.s_in * _SHARES[-2])
-        return self._crowding(), self._pump(max(self.z0, 1.0), level), _one_maximum(turnpikes)
+        papers = self._crowding(), self._pump(max(self.z0, 1.0), level), _one_maximum(turnpikes)
+        return (*papers, self._no_short_cut(self._top)) if self._top and self.z0 < math.inf else papers
 
     def auxiliary_value(self, turnpike: Turnpike) -> float:
         """Return W(z1): one bang arc to the turnpike, and then its phi for good (Proposition 8)."""
@@ -123,13 +126,24 @@ class Frame:
             raise SolveError(f"the approach to s = {turnpike.level:.6g} breaks down at t = {t:.6g}; check the law")
         return t, float(y[2])
 
+    @property
+    def _largest_z(self) -> float:
+        """An average depends only on the limit, where z is 1."""
+        return 1.0 if isinstance(self.horizon, Average) else max(self.z0, 1.0)
+
+    @cached_property
+    def _top(self) -> Turnpike | None:
+        """The turnpike that gives the tightest bound: W never rises with z1."""
+        return self._turnpike(self._largest_z) if self._largest_z < math.inf else None
+
     def _turnpike(self, z1: float) -> Turnpike | None:
         growth = self.reactor.growth
         return _remembered_turnpike(growth, self.reactor.s_in, z1 if growth.density_dependent else 1.0)
 
     def _crowding(self) -> Assumption:
-        # x stays below max(x0 + s0, s_in). Rounded up, so that the cases of a sweep share the check.
-        doublings = max(math.ceil(math.log2((self.x0 + self.s0) / self.reactor.s_in)), 0)
+        # The proofs reach up to x = s_in max(z0, 1). Rounded up, so that the cases of a sweep share the check.
+        ratio = self.z0 if self.z0 < math.inf else 1 + self.x0 / self.reactor.s_in
+        doublings = math.ceil(math.log2(max(ratio, 1.0)))
         return _check_crowding(self.reactor.growth, self.reactor.s_in, self.reactor.s_in * 2.0**doublings)
 
     def _pump(self, z: float, level: float) -> Assumption:
@@ -137,10 +151,29 @@ class Frame:
         if z == math.inf:
             return Assumption(PAPER, "Assumption 2", False, "it needs a start with s0 below s_in")
         reactor, s = self.reactor, level * _SHARES
-        phi = frame_tapes(reactor.growth.kinetics).curve.bind(z, reactor.parameters).map(s[:, None])[:, 0]
-        needed = z * float((phi / (reactor.s_in - s)).max())
+        needed = z * float((self._phi(s, z) / (reactor.s_in - s)).max())
         detail = f"to raise s to {level:.6g}, d_max must exceed {needed:.6g}; it is {reactor.d_max:g}"
         return Assumption(PAPER, "Assumption 2", reactor.d_max > needed, detail)
+
+    def _no_short_cut(self, turnpike: Turnpike) -> Assumption:
+        """Close a gap in the proof of Proposition 8, which compares paths as if z did not depend on the control.
+
+        The comparison is right when paths are timed by z, whose pace is mu. It then needs the loss for a unit of
+        that time to grow with the distance from the turnpike: else a detour to faster growth can pay.
+        """
+        s_in = self.reactor.s_in
+        s = turnpike.level + ((s_in if self.s0 > turnpike.level else 0.0) - turnpike.level) * _OUTWARDS
+        loss = turnpike.phi - self._phi(s, turnpike.z1)
+        ratios = {self.z0, 1.0} if self.reactor.growth.density_dependent else {1.0}
+        on_manifold = abs(self.z0 - 1) <= ROUNDING  # there z stays at 1, and the paper's proof stands
+        for z in () if on_manifold else ratios:
+            mu = self._phi(s, z) / (s_in - s)
+            if len(falls := s[1:][loss[1:] * mu[:-1] < loss[:-1] * mu[1:] * (1 - ROUNDING)]):
+                return Assumption(PAPER, _ADDED, False, f"{_GROWING_LOSS}, but shrinks at s = {falls[0]:.4g}")
+        return Assumption(PAPER, _ADDED, True, _GROWING_LOSS)
+
+    def _phi(self, s: Array, z: float) -> Array:
+        return frame_tapes(self.reactor.growth.kinetics).curve.bind(z, self.reactor.parameters).map(s[:, None])[:, 0]
 
 
 @lru_cache(maxsize=1024)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .assumption import Assumption
 from .fed_batch import FedBatchReactor
-from .scan import peaks, scan_points
+from .scan import scan_points
 
 PAPER = "Rapaport and Dochain"
 
@@ -22,17 +22,10 @@ def strong_pump(reactor: FedBatchReactor, levels: Sequence[float]) -> Assumption
     """Assumption 3: in a full tank the pump can hold any level between the least and the greatest of these."""
     if not levels:
         return Assumption(PAPER, "Assumption 3", True, "there is no peak for the pump to hold")
-    low, high, growth = min(levels), max(levels), reactor.growth
-    s = np.array([low, high])
-    if low < high:
-        m0, s_in, v_max = reactor.m0, reactor.s_in, reactor.v_max
-        inner = peaks(
-            lambda s: growth(s, by_s=1) * (m0 / (s_in - s) + v_max) + growth(s) * m0 / (s_in - s) ** 2, low, high
-        )
-        s = np.append(s, inner)
+    s = np.append(levels, np.geomspace(min(levels), max(levels), 400))
     flows = reactor.holding_flow(s, reactor.v_max)
     needed = max(float(flows.max()), 0.0)
-    detail = f"to hold s = {s[flows.argmax()]:.6g}, q_max must exceed {needed:.6g}; it is {reactor.q_max:g}"
+    detail = f"to hold s = {s[flows.argmax()]:.4g}, q_max must exceed {needed:.4g}; it is {reactor.q_max:g}"
     return Assumption(PAPER, "Assumption 3", reactor.q_max > needed, detail)
 
 
@@ -41,11 +34,10 @@ def obstacle(reactor: FedBatchReactor, s0: float, v0: float, x0: float) -> str:
     if s0 > reactor.s_ref:
         s = np.geomspace(reactor.s_ref, s0, 257)
         stalls = s[reactor.growth(s, x0) <= 0]
-        if len(stalls):
-            return _unreachable(f"mu is zero at s = {stalls[-1]:.6g}, so s never falls past it to s_ref")
-    elif reactor.s_in - (reactor.s_in - s0) * v0 / reactor.v_max > reactor.s_ref:
-        if not reactor.growth(np.linspace(s0, reactor.s_ref, 257), x0).any():
-            return _unreachable("filling the tank raises s above s_ref, and mu is zero up to there")
+        return _unreachable(f"mu is zero at s = {stalls[-1]:.6g}, so s never falls past it") if len(stalls) else ""
+    filled = reactor.s_in - (reactor.s_in - s0) * v0 / reactor.v_max
+    if filled > reactor.s_ref and not reactor.growth(np.linspace(s0, reactor.s_ref, 257), x0).any():
+        return _unreachable("filling the tank raises s above s_ref, and mu is zero up to there")
     return ""
 
 
