@@ -14,6 +14,7 @@ import numpy as np
 
 from chemobench.arrays import Array
 from chemobench.growth import LAWS
+from chemobench.growth.law import evaluate
 
 REACH = 1e6  # a concentration is sought up to this factor beyond the measured range
 FAR = 1e3  # and beyond this factor it has run off: the law has turned into a simpler one
@@ -104,7 +105,7 @@ def _shape(law: str) -> ca.Function:
     if law == "moser":  # its K is a concentration to the power n, so the coordinate is that concentration
         values[0] = ca.exp(z[0] * values[1])
     shape = kinetics(s, x, ca.vertcat(1, values))
-    return ca.Function("shape", [s, x, z], [ca.if_else(s > 0, ca.vertcat(shape, ca.gradient(shape, z)), 0)])
+    return ca.Function("shape", [s, x, z], [ca.densify(ca.if_else(s > 0, ca.vertcat(shape, ca.gradient(shape, z)), 0))])
 
 
 class _Scaled:
@@ -124,7 +125,7 @@ class _Scaled:
 
     def curve(self, z: Array) -> tuple[Array, Array, float]:
         """Return the weighted shape, its slopes in z, and the best mu_max for it."""
-        rows = self.shape(self.s[None], self.x[None], z).full() * self.weights
+        rows = evaluate(self.shape, self.s, self.x, z) * self.weights
         return rows[0], rows[1:].T, float(rows[0] @ self.mu / _squared(rows[0]))
 
     def residuals(self, z: Array) -> Array:
@@ -141,8 +142,7 @@ class _Scaled:
         count = _GRID_POINTS[len(self.likely[0])]
         points = np.array(list(product(*np.linspace(*self.likely, count).T)))
         rows = np.unique(np.linspace(0, len(self.s) - 1, _GRID_ROWS).round().astype(int))
-        s, x = (np.tile(each[rows], len(points))[None] for each in (self.s, self.x))
-        shapes = self.shape(s, x, np.repeat(points, len(rows), axis=0).T)[0, :].full().reshape(len(points), -1)
+        shapes = evaluate(self.shape, self.s[rows], self.x[rows], points[:, None])[0]
         shapes, mu = shapes * self.weights[rows], self.mu[rows]
         heights = np.maximum(shapes @ mu, 0) / _squared(shapes)
         misfits = np.mean((heights[:, None] * shapes - mu) ** 2, axis=1)

@@ -62,6 +62,8 @@ Growth = Annotated[GrowthLaw, PlainValidator(as_growth)]
 
 
 def _from_table(table: dict[str, Any]) -> GrowthLaw:
+    if "data" in table:
+        raise InputError("measurements must be fitted first; give chemobench.fitting.resolve_growth(table) instead")
     if "law" in table:
         return named_law(str(table.pop("law")), **table)
     if "formula" not in table:

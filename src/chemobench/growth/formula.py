@@ -38,7 +38,7 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME.pattern})|(?P<mark>\*\*|\S)"
 )
 # What a word processor makes of the operators.
-_TYPESET = str.maketrans({"\u2212": "-", "\u00d7": "*", "\u00b7": "*", "\u22c5": "*"})
+_TYPESET = str.maketrans({"\u2212": "-", "\u00d7": "*", "\u00b7": "*", "\u22c5": "*", "\u00b2": "^2", "\u00b3": "^3"})
 
 
 class _Token(NamedTuple):
@@ -62,7 +62,7 @@ def names_in(text: str) -> set[str]:
 
 def rename(text: str, new_names: Mapping[str, str]) -> str:
     """Return the formula with some of its names replaced."""
-    return _TOKEN.sub(lambda token: new_names.get(token[0], token[0]), text)
+    return _TOKEN.sub(lambda token: new_names.get(token[0], token[0]), text.translate(_TYPESET))
 
 
 def _tokens(text: str) -> list[_Token]:

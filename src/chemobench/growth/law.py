@@ -8,8 +8,9 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from chemobench.arrays import Array
 from chemobench.errors import InputError, did_you_mean
 
 from .formula import parse_formula, rename
@@ -56,6 +57,30 @@ def _derivative(kinetics: Kinetics, by_s: int, by_x: int) -> ca.Function:
     return ca.Function("mu", [s, x, values], [ca.densify(expression)])
 
 
+def evaluate(function: ca.Function, s: ArrayLike, x: ArrayLike, values: ArrayLike) -> Array:
+    """Return the dense column `function(s, x, values)` along a new first axis, for arguments that broadcast.
+
+    The last axis of `values` runs over the parameters. CasADi's own conversions would cost ten times the arithmetic.
+    """
+    given = [np.asarray(each, dtype=float) for each in (s, x, values)]
+    shape = np.broadcast(given[0], given[1], np.empty(given[2].shape[:-1])).shape
+    arguments = [np.empty(shape), np.empty(shape), np.empty((*shape, function.nnz_in(2)))]
+    result = np.empty((*shape, function.nnz_out(0)))
+    if result.size:
+        buffer, run = _mapped(function, arguments[0].size).buffer()
+        for k, (argument, source) in enumerate(zip(arguments, given, strict=True)):
+            argument[...] = source
+            buffer.set_arg(k, argument.reshape(-1).data)
+        buffer.set_res(0, result.reshape(-1).data)
+        run()
+    return result.transpose(-1, *range(len(shape)))
+
+
+@lru_cache(maxsize=1024)
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    return function.map(count)
+
+
 @dataclass(frozen=True, repr=False)
 class GrowthLaw:
     """A specific growth rate. Call it on numbers or arrays; `kinetics` gives the symbolic form."""
@@ -91,11 +116,9 @@ class GrowthLaw:
     def density_dependent(self) -> bool:
         return self.kinetics.density_dependent
 
-    def __call__(self, s: ArrayLike, x: ArrayLike = 0.0, *, by_s: int = 0, by_x: int = 0) -> NDArray[np.float64]:
+    def __call__(self, s: ArrayLike, x: ArrayLike = 0.0, *, by_s: int = 0, by_x: int = 0) -> Array:
         """Return mu, or its partial derivative of the given orders, in the shape of s and x broadcast."""
-        s, x = np.broadcast_arrays(np.asarray(s, dtype=float), np.asarray(x, dtype=float))
-        rates = _derivative(self.kinetics, by_s, by_x)(s.reshape(1, -1), x.reshape(1, -1), self.values)
-        return np.asarray(rates.full(), dtype=float).reshape(s.shape)
+        return evaluate(_derivative(self.kinetics, by_s, by_x), s, x, self.values)[0, ...]
 
     def with_parameters(self, **changes: float) -> "GrowthLaw":
         """Return the same law with other numbers."""

@@ -1,0 +1,58 @@
+"""The compiled interpreter computes what CasADi does."""
+
+import math
+from itertools import product
+
+import casadi as ca
+import numpy as np
+import pytest
+
+from chemobench.errors import SolveError
+from chemobench.numerics.tape import _FROM_CASADI, Tape
+
+A, B = ca.SX.sym("a"), ca.SX.sym("b")
+VALUES = [0.0, 1.0, -1.0, 0.3, -0.3, 2.0, -2.5, 1e-200, 800.0, math.inf, -math.inf, math.nan]
+POINTS = np.array(list(product(VALUES, repeat=2)))
+NAMES = {getattr(ca, name): name for name in dir(ca) if name.startswith("OP_")}
+BINARY = "MUL ADD SUB DIV POW CONSTPOW IF_ELSE_ZERO LT LE EQ NE AND OR FMIN FMAX COPYSIGN FMOD ATAN2 HYPOT"
+
+
+def by_casadi(expressions, points):
+    return ca.Function("f", [A, B], [ca.densify(ca.vertcat(*expressions))])(*points.T[:, None]).full().T
+
+
+@pytest.mark.parametrize("operation", _FROM_CASADI, ids=NAMES.get)
+def test_each_operation_and_its_slope_match_casadi(operation):
+    binary = NAMES[operation].removeprefix("OP_") in BINARY.split()
+    value = ca.SX.binary(operation, A, B) if binary else ca.SX.unary(operation, A)
+    expressions = [value, ca.gradient(value, ca.vertcat(A, B))]
+    np.testing.assert_allclose(Tape.record([A, B], expressions).map(POINTS), by_casadi(expressions, POINTS), rtol=1e-14)
+
+
+def test_a_long_program_that_reuses_its_registers_matches_casadi():
+    random, terms = np.random.default_rng(0), [A, B, ca.SX(0.5)]
+    operations = [ca.plus, ca.minus, ca.times, ca.fmin, ca.atan2]
+    for _ in range(300):
+        left, right = (terms[k] for k in random.integers(len(terms), size=2))
+        terms.append(ca.tanh(operations[random.integers(len(operations))](left, right)))
+    points = random.normal(size=(20, 2))
+    np.testing.assert_allclose(Tape.record([A, B], terms[::7]).map(points), by_casadi(terms[::7], points), atol=1e-12)
+
+
+def test_inputs_constants_and_structural_zeros_can_be_outputs():
+    matrix = ca.SX.sym("m", 2, 2)
+    tape = Tape.record([matrix], [matrix.T, 7, ca.SX(1, 1)])
+    assert tape([1, 2, 3, 4]).tolist() == [1, 3, 2, 4, 7, 0]
+
+
+def test_bound_copies_keep_their_own_last_inputs():
+    tape = Tape.record([A, B], [A - B])
+    one, ten = tape.bind(1), tape.bind(10)
+    assert [one(5)[0], ten(5)[0], one(5, 2)[0], one(5)[0]] == [4, -5, 3, 4]
+    with pytest.raises(ValueError, match="more values"):
+        tape(1, 2, 3)
+
+
+def test_an_unknown_operation_is_named():
+    with pytest.raises(SolveError, match="OP_ERFINV"):
+        Tape.record([A], [ca.erfinv(A)])
