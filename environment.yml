@@ -6,12 +6,12 @@ dependencies:
   - casadi>=3.7
   - cyipopt
   - jinja2>=3.1
+  - llvmlite>=0.44
   - matplotlib-base>=3.8
   - numba>=0.61
   - numpy>=1.26
   - openpyxl>=3.1
   - pandas>=2.2
-  - pebble>=5.1
   - psutil>=5.9
   - pydantic>=2.8
   - pyomo>=6.8
