@@ -51,7 +51,8 @@ def _outcomes(path: Path) -> "tuple[dict[tuple[str, str], Outcome], int]":
 
     if path.is_file() and path.stem != "results":
         raise InputError(f"{path}: is a file; give the --out folder of a run")
-    folder, outcomes, planned = path.parent if path.is_file() else path, {}, 0
+    folder, planned = path.parent if path.is_file() else path, 0
+    outcomes: dict[tuple[str, str], Outcome] = {}
     for each in runs_in(folder):
         prefix = "" if each == folder else f"{each.name}/"
         with Store.reading(each) as store:

@@ -98,4 +98,6 @@ def _sweep_charts(
                 f"Heat maps of the objective and of the arc structure of {method}, over the sweep of {over} in "
                 f"{family.name}. Points with no value are left blank."
             )
-            yield Chart(f"sweep-{family.name}-{method}", caption, partial(sweep_map, axes, rows))
+            yield Chart(
+                f"sweep-{family.name}-{method}", caption, partial(sweep_map, axes, rows, by_family[family.name])
+            )

@@ -1,5 +1,6 @@
 """Who solved what, and who won."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -13,8 +14,9 @@ from .tables import Cell, Table
 
 TIE = 1e-9  # objectives this close are equal: ten digits are all that is claimed
 SHORTEST_TIME = 1e-6  # seconds; a coarse CPU clock may read zero
+_NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?")
 _ROW_FORMATS = {"gap": ".1e", "claim error": ".1e", "violation": ".0e", "pmp_residual": ".0e"}
-_TIME_FORMATS = {"setup_s": ".3g", "solve_s": ".3g", "spread_s": ".1g"}
+_TIME_FORMATS = {"setup_s": ".3f", "solve_s": ".3g", "spread_s": ".1g"}
 
 K = TypeVar("K", bound=Hashable)
 
@@ -106,12 +108,12 @@ def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
         "gap": lambda row: row.gap,
         "claimed": lambda row: row.outcome.claimed,
         "claim error": _claim_error,
-        "violation": lambda row: row.outcome.violation,
-        "pmp_residual": lambda row: row.outcome.pmp_residual,
-        "setup_s": lambda row: row.outcome.setup_s,
         "solve_s": lambda row: row.outcome.solve_s,
         "spread_s": lambda row: row.outcome.solve_spread_s,
+        "setup_s": lambda row: row.outcome.setup_s,
         "arcs": lambda row: row.outcome.arcs,
+        "violation": lambda row: row.outcome.violation,
+        "pmp_residual": lambda row: row.outcome.pmp_residual,
     }
     for name in () if detailed else ("claimed", "claim error", "violation", "pmp_residual", "setup_s"):
         del columns[name]
@@ -123,14 +125,22 @@ def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
 
 
 def remarks(rows: Sequence[Row], most: int) -> Table:
-    """Tabulate the rows' messages, failures first, and each message once."""
-    groups = grouped(
-        (row for row in rows if row.outcome.message or row.outcome.status != "ok"),
-        lambda row: (row.heading.method, row.outcome.status, row.outcome.message),
-    )
+    """Tabulate the rows' messages, failures first. Within a sweep, those that differ only in numbers come once."""
+
+    def kind(row: Row) -> tuple[int, str, str]:
+        message = _NUMBER.sub("", row.outcome.message) if row.heading.swept else row.outcome.message
+        return -STATUSES.index(row.outcome.status), row.heading.method, message
+
+    groups = grouped((row for row in rows if row.outcome.message or row.outcome.status != "ok"), kind)
+    firsts = [(groups[key][0], len(groups[key]) - 1) for key in sorted(groups, key=lambda key: key[0])]
     lines: list[list[Cell]] = [
-        [method, status, same[0].heading.case + (f" and {len(same) - 1:,} more" if len(same) > 1 else ""), message]
-        for (method, status, message), same in sorted(groups.items(), key=lambda item: -STATUSES.index(item[0][1]))
+        [
+            row.heading.method,
+            row.outcome.status,
+            row.heading.case + f" and {more:,} more" * (more > 0),
+            row.outcome.message,
+        ]
+        for row, more in firsts
     ]
     rest = f" These are the first {most} of {len(lines):,}; results.csv has them all." if len(lines) > most else ""
     caption = f"Failures, refusals and remarks, with their reasons.{rest}"

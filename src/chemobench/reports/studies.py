@@ -57,7 +57,7 @@ def reproduce_all(names: Sequence[str], out: Path, jobs: int, fresh: bool) -> bo
 
 
 def _side_by_side(tasks: Sequence[_StudyTask], out: Path, jobs: int) -> dict[str, Lost | None]:
-    faults = {}
+    faults: dict[str, Lost | None] = {}
     with LocalEngine(jobs) as engine, Bar("studies", len(tasks)) as bar:
         engine.log = out / LOG
         for finished in engine.map(tasks, largest_batch=1):

@@ -62,7 +62,7 @@ _METHODS = {
 }
 _SPARE_COLOURS = (BLACK, OLIVE, WINE, INDIGO, SKY, PINK, ORANGE, GREEN, GREY, BLUE, VERMILION)
 _SPARE_MARKERS = ("x", "+", "1", "8", "2", "H", "3")
-_SPARE_DASHES = ((5, 1.5), (1, 1), (4, 1.5, 1, 1.5), (9, 4))
+_SPARE_DASHES = ((5, 1.5), (2, 2), (4, 1.5, 1, 1.5), (9, 4))
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -70,7 +70,7 @@ _SETTINGS: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.7,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={[colour[1:] for colour in COLOURS]})",
     "axes.formatter.useoffset": False,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
@@ -144,4 +144,5 @@ def render(drawn: Figure, kind: str) -> bytes:
 
 
 def _spare(k: int) -> Style:
-    return Style(*(choices[k % len(choices)] for choices in (_SPARE_COLOURS, _SPARE_MARKERS, _SPARE_DASHES)))
+    colours, markers, dashes = _SPARE_COLOURS, _SPARE_MARKERS, _SPARE_DASHES
+    return Style(colours[k % len(colours)], markers[k % len(markers)], dashes[k % len(dashes)])

@@ -70,11 +70,11 @@ def sweep_curves(
     return figure
 
 
-def sweep_map(swept: Mapping[str, Sequence[Any]], rows: Sequence[Row]) -> Figure:
+def sweep_map(swept: Mapping[str, Sequence[Any]], rows: Sequence[Row], all_methods: Sequence[Row]) -> Figure:
+    """Map one method's rows. A structure has the same colour in the map of every method."""
     across, up = (_Scale(key, values) for key, values in swept.items())
-    structures = [row.outcome.arcs if row.outcome.status == "ok" else f"({row.outcome.status})" for row in rows]
-    kinds = Counter(structures)
-    named = sorted(structure for structure, _ in kinds.most_common(MOST_STRUCTURES))
+    structures = [_structure(row) for row in rows]
+    named = sorted(structure for structure, _ in Counter(map(_structure, all_methods)).most_common(MOST_STRUCTURES))
     x, y = across.edges(), up.edges()
     values, codes = np.full((2, len(y) - 1, len(x) - 1), np.nan)
     cells = [up.index(row) for row in rows], [across.index(row) for row in rows]
@@ -88,7 +88,10 @@ def sweep_map(swept: Mapping[str, Sequence[Any]], rows: Sequence[Row]) -> Figure
         axes.set_title(title, fontsize=9)
         across.mark(axes, "x")
         up.mark(axes, "y")
-    labels = [*named, "others"] if len(kinds) > len(named) else named
-    keys = [Patch(color=colour, label=style.plain(label)) for colour, label in zip(colours, labels, strict=False)]
-    style.legend(figure, keys)
+    labels = [*named, "others"]
+    style.legend(figure, [Patch(color=colours[k], label=style.plain(labels[k])) for k in set(codes[cells].astype(int))])
     return figure
+
+
+def _structure(row: Row) -> str:
+    return row.outcome.arcs if row.outcome.status == "ok" else f"({row.outcome.status})"

@@ -93,6 +93,8 @@ def _cell(value: Any) -> Cell:
 def _text(cell: Cell, form: str | None) -> str:
     if cell is None or isinstance(cell, str):
         return cell or ""
+    if cell == 0 and form and form.endswith("e"):
+        return "0"
     if form is None or not math.isfinite(cell):
         return str(cell) if isinstance(cell, int) else format(cell, DEFAULT_FORMAT)
     return format(round(cell) if form.endswith("d") else cell, form)

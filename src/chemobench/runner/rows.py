@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from .attempt import Attempt
 
-STATUSES = ("ok", "unsupported", "infeasible", "failed", "timeout")
+STATUSES: "tuple[Status, ...]" = ("ok", "unsupported", "infeasible", "failed", "timeout")
 MAX_SAMPLES = 50_000  # of a stored trajectory: a few megabytes as text
 MAX_SWITCH_TIMES = 50  # more is chatter, which `arcs` counts
 MAX_MESSAGE = 2_000  # characters

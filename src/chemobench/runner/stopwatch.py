@@ -24,7 +24,7 @@ class Stopwatch(event.Listener):  # type: ignore[misc]
         self._paused_at = 0.0
 
     def __enter__(self) -> "Stopwatch":
-        self._plain_import, builtins.__import__ = builtins.__import__, self._import  # type: ignore[assignment]
+        self._plain_import, builtins.__import__ = builtins.__import__, self._import
         event.register(_KERNEL_WORK, self)
         return self
 

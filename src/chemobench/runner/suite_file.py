@@ -125,6 +125,6 @@ def _entrants(given: object) -> tuple[Entrant, ...]:
         return tuple(entrants.values())
 
 
-def _reference(given: object) -> Reference:
+def _reference(given: Any) -> Reference:
     with located("key 'reference'"):
-        return Reference(**given) if isinstance(given, Mapping) else Reference(value=given)
+        return Reference(**(given if isinstance(given, Mapping) else {"value": given}))

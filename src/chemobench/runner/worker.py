@@ -124,7 +124,7 @@ class Worker:
         while (message := pickle.load(process.stdout)) != "end":
             if self._clock.expired:  # an answer that comes late is no success either
                 raise EOFError
-            self._clock.tell(message if isinstance(message, str) else "restart")
+            self._clock.tell("restart" if isinstance(message, tuple) else message)
             if isinstance(message, tuple):
                 yield message[0]
         self._clock.tell("end")
