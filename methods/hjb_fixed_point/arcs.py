@@ -10,10 +10,11 @@ from chemobench.numerics.integrator import REACHED, advance
 from chemobench.numerics.kernels import kernel
 from chemobench.numerics.tape import Code, run
 
-from .theory import CURVE, DILUTION, EVENTS, HAMILTONIAN, LOOK_AHEAD, SATURATION, SINGULAR
+from .theory import BANG, CURVE, DILUTION, ELASTICITY, EVENTS, HAMILTONIAN, LOOK_AHEAD, SATURATION, SINGULAR
 
 MAX_STEPS = 1_000_000
 SCAN = 12  # intervals in which to look for the first crossing along the singular curve
+NEARLY = 1e-9  # the share by which a search keeps clear of the ends of the curve, where it is infinite or zero
 NO_EVENT = (0, 0.0)
 
 
@@ -22,11 +23,11 @@ class Model(NamedTuple):
     memory: Array
     s_in: float
     d_max: float
-    s_star: float  # where mu(s) (s_in - s) is greatest
-    s_top: float  # where the singular curve meets x = 0: the peak of mu, or s_in
-    pace: float  # a typical time
     exact: bool  # the true switching curve, not the paper's
     lean: float  # 1 where x + s <= s_in, and -1 beyond; no trajectory crosses that line
+    s_star: float = 0.0  # where mu(s) (s_in - s) is greatest
+    s_top: float = 0.0  # where the singular curve meets x = 0: the peak of mu, or s_in
+    pace: float = 0.0  # a typical time
 
 
 @kernel
@@ -115,3 +116,12 @@ def first_crossing(model: Model, output: int, level: float, start: float, stop: 
         old, at_old, new, at_new = new, at_new, guess, read(model, CURVE, output, 0.0, guess) - level
         low, high = (low, new) if (at_new > 0) == rising else (new, high)
     return new
+
+
+@kernel
+def locate(model: Model) -> Model:
+    """Fill in the landmarks of the law."""
+    s_star = first_crossing(model, ELASTICITY, 1.0, model.s_in, 0.0)
+    peak = first_crossing(model, ELASTICITY, 0.0, s_star, model.s_in * (1 - NEARLY))
+    s_top, pace = model.s_in if math.isnan(peak) else peak, 1 / read(model, BANG, 2, 1.0, s_star)
+    return Model(model.codes, model.memory, model.s_in, model.d_max, model.exact, model.lean, s_star, s_top, pace)

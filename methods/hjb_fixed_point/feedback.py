@@ -1,8 +1,8 @@
 """The feedback (15) as a switching law of the state.
 
 The switching curve has no closed form, so it is handed over as two polynomials. They give its height (x + s on the
-lean side, s on the rich side) against a reach that is 0 at the anchor and tends to 1 far beyond it. They meet at
-the point where the path from the start switches, so that switch is exact.
+lean side, s on the rich side) against a reach that is 0 at the anchor and tends to 1 far beyond it. The first passes
+through the point where the path from the start switches, so that switch is exact.
 """
 
 import math
@@ -23,9 +23,13 @@ from .theory import ANCHOR_S, ANCHOR_X, HAMILTONIAN, S_IN, singular_surface
 
 # Paths cross the exact curve, but run along the published one, which therefore needs many more digits.
 EXACT_DEGREE, PUBLISHED_DEGREE = 5, 16
-KNOT_TOLERANCE = 1e-6  # a switch that is off by this much costs its square
+LAST_NODE = 0.9999  # the path's own switch is a node just short of the corner where the polynomials meet
+KNOT_TOLERANCE = 1e-5  # a switch that is off by this much costs its square
 # The curve is traced at least to 1/55 of the anchor's biomass on the lean side, and twice its mass on the rich side.
 LEAN_REACH, RICH_REACH = 0.8, 0.41
+# x + s never grows on the rich side, so an anchor of over three times the start's mass gets no curve: there the
+# dynamics are stiff.
+OUT_OF_REACH = -0.52
 
 
 def feedback(system: System, kinetics: Kinetics, model: Model, path: Path) -> Feedback:
@@ -92,8 +96,8 @@ def _height(curve: Any, reach: Any) -> Any:
 
 @cache
 def _interpolation(degree: int) -> tuple[Array, Array]:
-    """Return Chebyshev points on (0, 1], and the map from the rises at them to the coefficients of `_height`."""
-    z = -np.cos(np.linspace(0, np.pi, degree + 1))[1:]
+    """Return Chebyshev points on (0, LAST_NODE], and the map from their rises to the coefficients of `_height`."""
+    z = LAST_NODE * (1 - np.cos(np.linspace(0, np.pi, degree + 1))[1:]) - 1
     return (z + 1) / 2, np.linalg.inv(np.vander(z, increasing=True) * (z + 1)[:, None])
 
 
@@ -102,21 +106,25 @@ def _trace(model: Model, path: Path, nodes: Array, to_coefficients: Array) -> Ar
     degree, lean = len(nodes), model.lean > 0
     anchor_x, anchor_s = model.memory[0, ANCHOR_X], model.memory[0, ANCHOR_S]
     own = _reach(model, path.switch_x, path.switch_s) if anchor_x else 0.0
-    end = max(LEAN_REACH if lean else RICH_REACH, own + 0.15 * (1 - own))
+    end = max(LEAN_REACH if lean else RICH_REACH, own + 0.3 * (1 - own))
     if anchor_x and not (lean or model.exact):  # the published curve ends where it meets s_in
         last_x, last_s = extension(model, (anchor_x + anchor_s) * math.exp(end / (1 - end)))
         end = _reach(model, last_x, last_s)
-    joint = own if 1e-9 < own < end else end / 2
+    pinned = 1e-9 < own < LAST_NODE * end
+    joint = own / LAST_NODE if pinned else end / 2
     curve = np.zeros(2 * degree + 4)
     curve[0], curve[1], curve[2], curve[3] = degree, joint, end, anchor_s + anchor_x * lean
-    if not anchor_x or (lean and not model.exact):
+    if not anchor_x or (lean and not model.exact) or (not lean and own < OUT_OF_REACH):
+        curve[1], curve[2] = (joint, end) if lean else (1e-9, 2e-9)
         return curve
     last, height, slope = 0.0, curve[3], 0.0
     for piece in range(2):
-        base, left, right = height, joint * piece, end if piece else joint
+        base, left, right = curve[3], joint * piece, end if piece else joint
+        for k in range(degree):
+            base += 2 * curve[4 + k]  # the whole rise of the first polynomial, which is still zero on its own turn
         for k in range(degree):
             reach, before = left + (right - left) * nodes[k], height
-            if path.anticipated and piece == 0 and k == degree - 1 and joint == own:
+            if path.anticipated and piece == 0 and k == degree - 1 and pinned:
                 height = path.switch_s + path.switch_x * lean
             else:
                 height = _knot(model, reach, height + slope * (reach - last), 0.2 * (reach - last))

@@ -16,7 +16,7 @@ LONGEST_STEP = 6.0  # in log h, until the fixed point is bracketed
 def algorithm_1(
     model: Model, start: tuple[float, ...], remaining: Array, h: Array, tolerance: float, max_iterations: int
 ) -> tuple[Array, Array]:
-    """Iterate h = -dJ/dt0 at all initial times at once. `remaining` holds T - t0, and ends with zero.
+    """Iterate h = -dJ/dt0 at all initial times at once. `remaining` holds T - t0.
 
     Return the last h, and the change of each component at each iteration.
     """
@@ -24,9 +24,9 @@ def algorithm_1(
     changes = []
     for _ in range(max_iterations):
         biogas = [
-            closed_loop(model, each, x0, s0, time, math.nan).biogas for each, time in zip(h, remaining, strict=False)
+            closed_loop(model, each, x0, s0, time, math.nan).biogas for each, time in zip(h, remaining, strict=True)
         ]
-        h, before = np.diff([*biogas, 0.0]) / np.diff(remaining), h
+        h, before = np.diff([*biogas, 0.0]) / np.diff(remaining, append=0.0), h
         changes.append(np.abs(h - before))
         if not (h > 0).all() or (changes[-1] <= tolerance * h).all():
             break

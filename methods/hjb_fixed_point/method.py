@@ -2,24 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, Literal
 
+import casadi as ca
 import numpy as np
 from pydantic import Field
 
 from chemobench.arrays import Array
-from chemobench.core import Feedback, Fixed, Method, Problem, Solution
+from chemobench.core import Feedback, Fixed, Method, Problem, Solution, System
 from chemobench.errors import SolveError, Unsupported
+from chemobench.growth import Kinetics
 from chemobench.inputs import Count, Positive
-from chemobench.numerics.kernels import kernel
+from chemobench.numerics.tape import Tape
 from chemobench.reactors.chemostat import Chemostat
 from chemobench.reactors.standing_assumptions import standing_assumptions
 
-from .arcs import Model, first_crossing, read
-from .feedback import EXACT_DEGREE, PUBLISHED_DEGREE, feedback, switching_curve, switching_law
+from .arcs import Model, locate, read
+from .feedback import feedback, switching_curve
 from .iterations import algorithm_1, algorithm_2
 from .synthesis import Path, closed_loop
-from .theory import BANG, CURVE, CURVE_X, D_MAX, ELASTICITY, S_IN, tapes
+from .theory import BANG, D_MAX, S_IN, singular_biomass, tapes
 
 UNFORESEEN = 1e-4  # of the horizon: a longer stay on a bound that the synthesis did not plan is not rounding
 
@@ -28,24 +31,27 @@ UNFORESEEN = 1e-4  # of the horizon: a longer stay on a bound that the synthesis
 class FixedPoint:
     """The `details` of a solution."""
 
-    hamiltonian: float  # c, for the initial time 0
     initial_times: Array  # only 0, unless Algorithm 1 ran
     hamiltonians: Array  # c(t0) at each
     errors: Array  # |h[n + 1] - h[n]| of the paper's iteration: a row for each n, a column for each initial time
     feedback: Feedback  # call it on (x, s)
-    _model: Model
+    reactor: Chemostat
+    s_star: float
+    lean: bool  # the start has x + s <= s_in
 
     @property
-    def s_star(self) -> float:
-        return self._model.s_star
+    def hamiltonian(self) -> float:
+        return float(self.hamiltonians[0])
 
     def singular_curve(self, s: Array) -> Array:
         """Return x_h(s)."""
-        return np.array([read(self._model, CURVE, CURVE_X, 0.0, float(each)) for each in s])
+        level = ca.SX.sym("s")
+        x_h = singular_biomass(self.reactor.growth.kinetics, level, self.hamiltonian, ca.SX(self.reactor.parameters))
+        return Tape.record([level], [x_h]).map(s[:, None])[:, 0]
 
     def switching_curve(self, n_points: int = 200) -> tuple[Array, Array]:
         """Return x and s along the curve that continues the singular one, on the start's side of x + s = s_in."""
-        return switching_curve(self.feedback, self._model.lean > 0, n_points)
+        return switching_curve(self.feedback, self.lean, n_points)
 
 
 class HjbFixedPoint(Method):
@@ -55,7 +61,7 @@ class HjbFixedPoint(Method):
     curve: Literal["exact", "published"] = Field("exact", description="the true switching curve, or the paper's")
     algorithm: Literal[1, 2] = Field(2, description="1: h = -dJ/dt0 over all initial times; 2: h = mu x at the end")
     tolerance: Positive = Field(1e-10, description="stop when h changes by less than this share of itself")
-    initial_times: Count = Field(20, ge=2, le=100_000, description="Algorithm 1: how many, from 0 to the horizon")
+    initial_times: Count = Field(20, le=100_000, description="Algorithm 1: how many, evenly spaced from 0")
     first_guess: Literal["flow", "algorithm-2"] = Field(
         "flow", description="Algorithm 1: start from mu(s0) x0, or from the fixed points of Algorithm 2"
     )
@@ -73,31 +79,27 @@ class HjbFixedPoint(Method):
 
     def prepare(self, problem: Problem) -> None:
         if isinstance(problem.reactor, Chemostat):
-            kinetics, degree = (
-                problem.reactor.growth.kinetics,
-                EXACT_DEGREE if self.curve == "exact" else PUBLISHED_DEGREE,
-            )
-            switching_law(problem.system, kinetics, sum(problem.start) <= problem.reactor.s_in, degree)
-            tapes(problem.system, kinetics)
+            lean = sum(problem.start) <= problem.reactor.s_in
+            _build(problem.system, problem.reactor.growth.kinetics, lean, self.curve == "exact")
 
     def solve(self, problem: Problem) -> Solution:
         reactor, horizon = problem.reactor, problem.horizon
         if (reason := self.decline(problem)) or not (isinstance(reactor, Chemostat) and isinstance(horizon, Fixed)):
             raise Unsupported(reason)
         model = self._model(problem, reactor)
+        x0, s0 = problem.start
         times, errors = np.zeros(1), np.empty((0, 1))
         if self.hamiltonian is not None:
-            h = np.array([self.hamiltonian])
+            h, path = np.array([self.hamiltonian]), closed_loop(model, self.hamiltonian, x0, s0, horizon.time, math.nan)
         elif self.algorithm == 1:
-            times = np.linspace(0, horizon.time, self.initial_times)
+            times = np.linspace(0, horizon.time, self.initial_times, endpoint=False)
             h, errors = self._algorithm_1(model, problem.start, horizon.time - times)
-        if self.hamiltonian is None and self.algorithm == 2:
+            path = closed_loop(model, h[0], x0, s0, horizon.time, math.nan)
+        else:
             value, path, errors = self._algorithm_2(model, problem.start, horizon.time)
             h = np.array([value])
-        else:
-            path = closed_loop(model, h[0], problem.start[0], problem.start[1], horizon.time, math.nan)
         control = feedback(problem.system, reactor.growth.kinetics, model, path)
-        details = FixedPoint(float(h[0]), times[: len(h)], h, errors, control, model)
+        details = FixedPoint(times, h, errors, control, reactor, model.s_star, model.lean > 0)
         return Solution(control, path.biogas, details=details)
 
     def _model(self, problem: Problem, reactor: Chemostat) -> Model:
@@ -105,13 +107,13 @@ class HjbFixedPoint(Method):
         memory = blank.copy()
         memory[:, D_MAX : S_IN + len(problem.parameters)] = (reactor.d_max, *problem.parameters)
         lean = 1.0 if sum(problem.start) <= reactor.s_in else -1.0
-        return _locate(Model(codes, memory, reactor.s_in, reactor.d_max, 0.0, 0.0, 0.0, self.curve == "exact", lean))
+        return locate(Model(codes, memory, reactor.s_in, reactor.d_max, self.curve == "exact", lean))
 
     def _algorithm_1(self, model: Model, start: tuple[float, ...], remaining: Array) -> tuple[Array, Array]:
         if self.first_guess == "flow":
-            guess = np.full(len(remaining) - 1, _first_guess(model, start))
+            guess = np.full(len(remaining), _first_guess(model, start))
         else:
-            guess = np.array([self._algorithm_2(model, start, time)[0] for time in remaining[:-1]])
+            guess = np.array([self._algorithm_2(model, start, time)[0] for time in remaining])
         h, errors = algorithm_1(model, start, remaining, guess, self.tolerance, self.max_iterations)
         if not (errors[-1] <= self.tolerance * h).all():
             raise SolveError(
@@ -143,10 +145,11 @@ def _first_guess(model: Model, start: tuple[float, ...]) -> float:
     return read(model, BANG, 2, x0, s0 or model.s_star)
 
 
-@kernel
-def _locate(model: Model) -> Model:
-    """Fill in the landmarks of the law."""
-    s_star = first_crossing(model, ELASTICITY, 1.0, model.s_in, 0.0)
-    peak = first_crossing(model, ELASTICITY, 0.0, s_star, model.s_in * (1 - 1e-9))
-    s_top, pace = model.s_in if math.isnan(peak) else peak, 1 / read(model, BANG, 2, 1.0, s_star)
-    return Model(model.codes, model.memory, model.s_in, model.d_max, s_star, s_top, pace, model.exact, model.lean)
+@lru_cache(maxsize=128)
+def _build(system: System, kinetics: Kinetics, lean: bool, exact: bool) -> None:
+    """Do the symbolic work, and load the kernels by calling them on a blank model, whose arcs end at once."""
+    codes, blank = tapes(system, kinetics)
+    model = locate(Model(codes, blank.copy(), 1.0, 1.0, exact, 1.0 if lean else -1.0))
+    read(model, BANG, 2, 1.0, 1.0)
+    algorithm_2(model, 1.0, 1.0, 0.0, 1.0, 1.0, True, np.empty(1))
+    feedback(system, kinetics, model, closed_loop(model, 1.0, 1.0, 1.0, 0.0, math.nan))

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.numerics.integrator import REACHED
+from chemobench.numerics.integrator import ON_SURFACE, REACHED
 from chemobench.numerics.kernels import kernel
 
-from .arcs import NO_EVENT, Model, first_crossing, follow, next_guess, read, set_input
+from .arcs import NEARLY, NO_EVENT, Model, first_crossing, follow, next_guess, read, set_input
 from .theory import (
     ANCHOR_MASS,
     ANCHOR_S,
@@ -39,7 +39,7 @@ from .theory import (
     WASHOUT,
 )
 
-TOLERANCE = 1e-12  # of the integration along the path
+TOLERANCE = 1e-11  # of the integration along the path
 SWITCH_TOLERANCE = 1e-9  # of the last secant step on the switching time, in paces; the error left is far smaller
 MAX_ARCS = 32
 FOR_EVER = 1e6  # paces
@@ -59,13 +59,14 @@ class Path(NamedTuple):
 def select(model: Model, h: float) -> None:
     """Set h and place its anchor. Where there is none, the anchor lies where no state is beyond it."""
     set_input(model, HAMILTONIAN, h)
-    s_star, nearly_top = model.s_star, model.s_top * (1 - 1e-9)
+    s_star, nearly_zero, nearly_top = model.s_star, NEARLY * model.s_star, (1 - NEARLY) * model.s_top
     if model.lean > 0:
         admissible = read(model, CURVE, CURVE_FOLD, 0.0, s_star) < 0
-        s = first_crossing(model, CURVE_FOLD, 0.0, s_star, nearly_top if admissible else 0.0)
+        s = first_crossing(model, CURVE_FOLD, 0.0, s_star, nearly_top if admissible else nearly_zero)
     else:
         admissible = read(model, CURVE, CURVE_DILUTION, 0.0, s_star) < model.d_max
-        s = first_crossing(model, CURVE_DILUTION, model.d_max, s_star, 0.0 if admissible else nearly_top)
+        s = first_crossing(model, CURVE_DILUTION, model.d_max, s_star, nearly_zero if admissible else nearly_top)
+        s = nearly_zero if admissible and math.isnan(s) else s
     if model.exact and not admissible:
         s = s_star
     x = read(model, CURVE, CURVE_X, 0.0, s)
@@ -116,7 +117,8 @@ def lateness(model: Model, x: float, s: float, tolerance: float) -> float:
     end, early = FOR_EVER * model.pace, lean * read(model, EVENTS, SIDE, x, s) < 0
     if early:
         _approach(model, LOOK_AHEAD, y, 0.0, end, tolerance)
-    if lean * read(model, EVENTS, LEVEL, y[0], y[1]) < 0:
+    crossed = lean * read(model, EVENTS, SIDE, y[0], y[1]) > -ON_SURFACE
+    if crossed and lean * read(model, EVENTS, LEVEL, y[0], y[1]) < 0:
         last = 0.0 if lean > 0 else model.d_max
         follow(model, LOOK_AHEAD, last, y, 0.0, end, (SIDE, lean), (LEVEL, -lean), tolerance)
     return float(lean * y[3]) if early or lean * y[3] > 0 else math.inf

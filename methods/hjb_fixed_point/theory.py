@@ -42,6 +42,11 @@ def singular_surface(kinetics: Kinetics, x: ca.SX, s: ca.SX, h: Any, p: ca.SX) -
     return kinetics(s, 0, p[1:, 0]) * x / h - elasticity(kinetics, s, p)
 
 
+def singular_biomass(kinetics: Kinetics, s: ca.SX, h: Any, p: ca.SX) -> ca.SX:
+    """Return x_h(s)."""
+    return h * elasticity(kinetics, s, p) / kinetics(s, 0, p[1:, 0])
+
+
 @lru_cache(maxsize=64)
 def tapes(system: System, kinetics: Kinetics) -> tuple[tuple[Code, ...], Array]:
     """Return the code of each tape, and their memories as the rows of one array."""
@@ -55,7 +60,7 @@ def tapes(system: System, kinetics: Kinetics) -> tuple[tuple[Code, ...], Array]:
     # Equation (10): the dilution that keeps `side` constant.
     drift = ca.jtimes(side, state, rates)
     holding = -ca.substitute(drift, dilution, ca.SX(0)) / ca.jacobian(drift, dilution)
-    x_h = h * c / kinetics(s, 0, p[1:, 0])
+    x_h = singular_biomass(kinetics, s, h, p)
     events = [side, biogas / h - 1, (x + s - anchor_x - anchor_s) / s_in, (s - anchor_s) / s_in]
     outputs = [
         [rates, biogas],
@@ -68,7 +73,7 @@ def tapes(system: System, kinetics: Kinetics) -> tuple[tuple[Code, ...], Array]:
         [x_h, ca.substitute(holding, x, x_h), 1 + ca.jacobian(x_h, s), c],
     ]
     inputs = [t, state, fading, psi, dilution, h, anchor_x, anchor_s, d_max, p]
-    recorded = [Tape.record(inputs, each) for each in outputs]
+    recorded = [Tape.record(inputs, each, native=True) for each in outputs]
     memory = np.zeros((len(recorded), max(len(tape.work) for tape in recorded)))
     for row, tape in zip(memory, recorded, strict=True):
         row[: len(tape.work)] = tape.work

@@ -89,7 +89,12 @@ class ClosedLoop:
         below, above = (self._motion(ca.vertcat(self.above[:k, 0], side, self.above[k + 1 :, 0])) for side in (0, 1))
         rising, falling = (self.plant.along(self.levels[k], motion) for motion in (below, above))
         share = rising / (rising - falling)  # Filippov's mixture, which keeps the surface's value constant
-        flow = Tape.record(self.inputs, [below + share * (above - below)])
+        # At the instant when sliding ends, rounding may put the share outside [0, 1]; the control never is.
+        n_controls = self.plant.u.numel()
+        shares = ca.vertcat(
+            ca.repmat(share, below.numel() - n_controls), ca.repmat(ca.fmin(ca.fmax(share, 0), 1), n_controls)
+        )
+        flow = Tape.record(self.inputs, [below + shares * (above - below)])
         return flow, Tape.record(self.inputs, [self.plant.target, self.levels, rising, falling])
 
 

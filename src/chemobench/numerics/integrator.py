@@ -70,7 +70,7 @@ def advance(
         error = _error(y, h, scratch, tolerance, floors)
         if not error <= 1:
             step, growth = abs(h) * (max(0.2, 0.9 * error**-0.125) if error < math.inf else 0.2), 1.0
-            if t + direction * step == t or step < 1e-300:
+            if t + direction * step == t or not step > 1e-300:
                 return BROKE_DOWN, t, step, steps
             continue
         if not last:
