@@ -9,8 +9,7 @@ from chemobench.numerics.tableau import LOBATTO
 from chemobench.numerics.trajectory import Trajectory
 
 from .basis import bernstein, lagrange
-from .mesh import Kind
-from .path import Path
+from .path import CONTACT, Path
 
 PROBES = (np.arange(24) + 0.5) / 24  # where in each interval the switching function is read
 _BETWEEN_SAMPLES = lagrange(LOBATTO, np.linspace(0, 1, 257))
@@ -54,7 +53,9 @@ def shortfall(path: Path) -> Array:
     gains, controls = switching_at_probes(path), bernstein(mesh.control_degree, PROBES) @ path.coefficients
     low, high = np.array(problem.control_bounds).T
     room = np.where(gains > 0, high - controls, controls - low)
-    moves = np.where(mesh.kinds == Kind.FREE, _unresolved(path), problem.control_scales)
+    moves = np.where(mesh.bang, problem.control_scales, _unresolved(path))
+    # Where a bang arc rests on a state's bound, the multipliers are not unique and the sign means nothing.
+    moves[mesh.bang & (path.clearance.max(axis=1) <= CONTACT).any(axis=1)[:, None]] = 0
     if not problem.system.affine:  # a concave Hamiltonian stops the move at its peak
         bend = np.maximum(-path.curvature.max(axis=1), 1e-300)
         moves = np.minimum(moves, np.minimum(np.abs(path.switching).max(axis=1), 1e100 * bend) / bend)
@@ -63,8 +64,8 @@ def shortfall(path: Path) -> Array:
 
 def _unresolved(path: Path) -> Array:
     """Return how far a free control may be from the true one: by its highest term and its jumps within an arc."""
-    free = path.mesh.kinds == Kind.FREE
-    jumps = np.abs(path.coefficients[1:, 0] - path.coefficients[:-1, -1]) * (free[1:] & free[:-1])
+    kinds = path.mesh.kinds
+    jumps = np.abs(path.coefficients[1:, 0] - path.coefficients[:-1, -1]) * (kinds[1:] == kinds[:-1])
     edges = np.pad(jumps, ((1, 1), (0, 0)))
     return np.asarray((np.abs(path.control.coefficients[:, -1]) + edges[:-1] + edges[1:]) / 4)
 

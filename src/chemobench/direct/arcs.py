@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .mesh import COLLAPSED, Arc, Indices, Kind, Structure
-from .path import Path
+from .path import CONTACT, Path
 
 AT_BOUND = 1e-6  # of the control's range: an interior-point solver stops this short of a bound
 
@@ -38,7 +39,17 @@ def _interval_kinds(path: Path) -> Indices:
     near = np.clip(np.abs(push), AT_BOUND, 1e3 * AT_BOUND)
     at_min = coefficients.max(axis=1) - low <= np.where(push < 0, near, AT_BOUND)
     at_max = high - coefficients.min(axis=1) <= np.where(push > 0, near, AT_BOUND)
-    return np.where(at_min, Kind.MIN, np.where(at_max, Kind.MAX, Kind.FREE))
+    return np.select([at_min, at_max, _on_boundary(path)], [Kind.MIN, Kind.MAX, Kind.BOUNDARY], Kind.FREE)
+
+
+def _on_boundary(path: Path) -> NDArray[np.bool_]:
+    """On a mesh, a state that follows its bound only touches it in each interval. The first touch is its arrival."""
+    touching = path.clearance.min(axis=1) <= CONTACT
+    if path.mesh.control_degree:
+        inside = (path.clearance[:, :-1].min(axis=1) <= CONTACT).any(axis=1)[:, None]
+        following = (path.clearance.max(axis=1) <= CONTACT).any(axis=1)[:, None]
+        return np.asarray(following | (inside & (path.mesh.kinds == Kind.BOUNDARY)))
+    return np.asarray(np.append(False, (touching[1:] & touching[:-1]).any(axis=1))[:, None])
 
 
 def _runs(path: Path, kinds: Indices, control: int) -> list[Arc]:

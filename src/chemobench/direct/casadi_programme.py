@@ -9,8 +9,8 @@ from .assembly import Sparse, solver_for
 from .basis import bernstein
 from .mesh import Mesh
 from .path import Path
-from .programme import Guess, Programme, final_times
-from .scaling import Scaling
+from .programme import Programme, final_times
+from .scaling import Guess, Scaling
 
 
 class CasadiProgramme(Programme):
@@ -50,7 +50,9 @@ class CasadiProgramme(Programme):
             lbg=self._row_bounds[0],
             ubg=self._row_bounds[1],
         )
-        if (status := self._solver.stats()["return_status"]) != "Solve_Succeeded":
+        statistics = self._solver.stats()
+        self.iterations = statistics["iter_count"]
+        if (status := statistics["return_status"]) != "Solve_Succeeded":
             raise SolveError(f"Ipopt ended with '{status.replace('_', ' ').lower()}'")
         w = found["x"].full().ravel()
         coefficients[self._free] = w[states.size : self._stretches[0]]

@@ -14,7 +14,8 @@ from chemobench.errors import SolveError
 from chemobench.numerics.simulation import Simulation
 from chemobench.numerics.tape import Tape
 
-from .programme import Guess, final_times
+from .programme import final_times
+from .scaling import Guess
 
 TOLERANCE = 1e-5  # of a simulation: it only has to rank the strategies
 GAIN = 20.0  # of the feedbacks, per time scale

@@ -24,11 +24,12 @@ CROWDED = 0.3  # a break this near a switch, as a share of its shorter interval,
 
 
 class Kind(IntEnum):
-    """What a control does on an arc. `FREE` covers singular, interior and boundary arcs."""
+    """What a control does on an arc."""
 
-    FREE = 0
+    FREE = 0  # singular, or interior
     MIN = 1
     MAX = 2
+    BOUNDARY = 3  # free too, but it holds a state at a bound
 
 
 class Arc(NamedTuple):
@@ -88,6 +89,11 @@ class Mesh:
     @property
     def duration(self) -> float:
         return float(self.breaks[-1])
+
+    @cached_property
+    def bang(self) -> NDArray[np.bool_]:
+        """Where a control is fixed at a bound: [interval, control]."""
+        return np.asarray((self.kinds == Kind.MIN) | (self.kinds == Kind.MAX))
 
     @cached_property
     def widths(self) -> Array:

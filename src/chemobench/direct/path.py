@@ -14,6 +14,8 @@ from .basis import bernstein, bernstein_powers, lagrange
 from .mesh import Mesh
 from .scaling import MAGNIFIED, Scaling
 
+CONTACT = 1e-6  # a scaled state this near a bound is on it
+
 
 @lru_cache(maxsize=64)
 def hamiltonian_tape(system: System) -> Tape:
@@ -64,6 +66,12 @@ class Path:
     @cached_property
     def states(self) -> Array:
         return self.scaling.decode(self.scaled_states)
+
+    @cached_property
+    def clearance(self) -> Array:
+        """The scaled distance of each state from the nearest bound that a control could break."""
+        distances = np.abs(self.states[..., None, :] - self.scaling.constraints)
+        return np.asarray(distances.min(axis=-2) / self.problem.state_scales)
 
     @cached_property
     def coefficients(self) -> Array:

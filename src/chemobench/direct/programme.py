@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from chemobench.core import FirstEntry, Fixed, Free, Problem
 from .basis import bernstein_fit
 from .mesh import Kind, Mesh
 from .path import Path
-from .scaling import Scaling
+from .scaling import Guess, Scaling
 
 MOST_STRETCH = 4.0  # of one phase among several; more would leave its intervals too long to trust
 
@@ -36,16 +35,6 @@ FROM_GUESS = _ALWAYS | {"tol": 1e-7, "mu_init": 1e-2, "bound_push": 1e-4, "bound
 FROM_SOLUTION = _ALWAYS | {"tol": 1e-10, "mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 
 
-class Guess(Protocol):
-    """Anything to start a solver from."""
-
-    @property
-    def duration(self) -> float: ...
-
-    def sample(self, times: Array) -> tuple[Array, Array]:
-        """Return the states and the controls at some times, one row for each."""
-
-
 def final_times(problem: Problem) -> tuple[float, float]:
     """Return the earliest and the latest end of a problem with a finite horizon."""
     match problem.horizon:
@@ -63,6 +52,7 @@ class Programme(ABC):
 
     def __init__(self, scaling: Scaling, mesh: Mesh) -> None:
         self.scaling, self.mesh = scaling, mesh
+        self.iterations = 0  # of the last solve
 
     @abstractmethod
     def solve(self, guess: Guess) -> Path:

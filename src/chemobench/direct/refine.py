@@ -22,6 +22,7 @@ from .scaling import Scaling
 TOLERANCE = 1e-8
 ROUNDS = 30
 MOST_INTERVALS = 600
+WORK = 20_000  # iterations times unknowns, for each round allowed: past their sum a feasible solution has to do
 RESOLVED = 1e-3  # the drift below which a plain mesh can be trusted to show the arcs
 FEASIBLE = 2e-7  # a fifth of the violation that the referee allows
 SMALLEST_SIZE = 1e-6  # of an objective that tends to zero, as a share of its size on the plain mesh
@@ -59,6 +60,7 @@ class _Refinement:
         self.plain, self.tolerance, self.rounds, self.transcribe = plain, tolerance, rounds, transcribe
         self.least_size = SMALLEST_SIZE * plain.scaling.size
         self.allowed_drift = min(tolerance, FEASIBLE / 4)
+        self.work, self.allowed_work = 0, WORK * rounds
         self.seen: list[Refined] = []
 
     def run(self) -> Refined:
@@ -70,14 +72,20 @@ class _Refinement:
                     found = self._follow_arcs()
                     if found.merit >= self.plain.merit - doubt:
                         return found
+                self.seen.append(self._simulate(self.plain)[0])
                 self._split_plain(np.full(len(self.plain.mesh), 2))
         return max([*self.seen, self._simulate(self.plain)[0]], key=lambda each: each.rank)
 
     def _solve(self, mesh: Mesh, guess: Path) -> Path:
-        if self.rounds <= 0 or len(mesh) > MOST_INTERVALS:
+        content = self.work > self.allowed_work and any(each.rank[0] for each in self.seen)
+        if content or self.rounds <= 0 or len(mesh) > MOST_INTERVALS:
             raise SolveError("refinement has reached its limit")
         self.rounds -= 1
-        return self.transcribe(Scaling(guess.problem, max(guess.size, self.least_size)), mesh).solve(guess)
+        programme = self.transcribe(Scaling(guess.problem, max(guess.size, self.least_size), guess), mesh)
+        try:
+            return programme.solve(guess)
+        finally:
+            self.work += programme.iterations * mesh.times.size * len(guess.problem.start)
 
     def _split_plain(self, pieces: Indices) -> None:
         mesh = self.plain.mesh

@@ -27,7 +27,7 @@ def with_missing_arcs(path: Path, structure: Structure, shortfall: Array, tolera
 
 
 def _wrong_signs(path: Path, control: int, shortfall: Array, tolerance: float) -> Iterator[Arc]:
-    wrong = (shortfall * (path.mesh.kinds[:, control, None] != Kind.FREE)).ravel()
+    wrong = (shortfall * path.mesh.bang[:, control, None]).ravel()
     edges = path.mesh.split([len(PROBES)] * len(path.mesh))
     edges[:: len(PROBES)] = path.mesh.breaks
     for first, stop in np.flatnonzero(np.diff(wrong > 0, prepend=False, append=False)).reshape(-1, 2):
@@ -66,7 +66,7 @@ def simpler_structure(path: Path, structure: Structure, negligible: float, spare
         for k, arc in enumerate(arcs if len(arcs) > 1 else ()):
             first, stop = np.searchsorted(middles, [arc.start, arc.end])
             brief = arc.end - arc.start < BRIEF * mesh.widths[max(first - 1, 0) : stop + 1].max()
-            if brief if arc.kind == Kind.FREE else worth[first:stop, j].sum() < negligible:
+            if worth[first:stop, j].sum() < negligible if arc.kind in (Kind.MIN, Kind.MAX) else brief:
                 doubtful.append((arc.end - arc.start, j, k))
     if len(doubtful) <= spared:
         return None

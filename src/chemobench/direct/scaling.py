@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
 
 from chemobench.arrays import Array
 from chemobench.core import Problem, System
+from chemobench.numerics.tape import Tape
 
 # Scaled room past a state's bound. Without it a state that rests on its bound leaves the solver no interior.
 BOUND_SLACK = 1e-9
@@ -15,6 +17,19 @@ BOUND_SLACK = 1e-9
 DOMAIN_SLACK = 1e-4
 TARGET_MARGIN = 1e-9  # an inequality at the end is met by this much, so that the replay meets it too
 MAGNIFIED = 100.0  # the objective's scaled size, which gives each interval a share of about one
+
+
+_OUTWARD = np.array([[-1.0], [1.0]])
+
+
+class Guess(Protocol):
+    """Anything to start a solver from."""
+
+    @property
+    def duration(self) -> float: ...
+
+    def sample(self, times: Array) -> tuple[Array, Array]:
+        """Return the states and the controls at some times, one row for each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +50,12 @@ def _model(system: System, logarithmic: tuple[bool, ...]) -> Model:
     motion = ca.vertcat(system.rates(*point) / slopes, weight * system.running(*point))
     ending = ca.vertcat(weight * system.terminal(t, x, p), system.target(t, x, p))
     return Model(ca.Function("motion", [t, y, v, numbers], [motion]), ca.Function("ending", [t, y, numbers], [ending]))
+
+
+@lru_cache(maxsize=64)
+def _rate_tape(system: System) -> Tape:
+    symbols = system.symbols()
+    return Tape.record(symbols, [system.rates(*symbols)])
 
 
 @lru_cache(maxsize=64)
@@ -65,6 +86,7 @@ class Scaling:
 
     problem: Problem
     size: float = 1.0  # of the objective
+    near: Guess | None = None  # where the solution is expected
 
     @cached_property
     def logarithmic(self) -> tuple[bool, ...]:
@@ -99,18 +121,35 @@ class Scaling:
         return self.encode(np.array(self.problem.start))
 
     @cached_property
+    def constraints(self) -> Array:
+        """The lower and the upper bounds of the states that a control could break. The others are infinite."""
+        problem, unbounded = self.problem, _OUTWARD * np.full(len(self.problem.start), np.inf)
+        if not problem.state_constrained:
+            return unbounded
+        bounds = np.array(problem.state_bounds).T
+        if self.near is None:
+            return bounds
+        # A bound at which no rate points outwards, such as a concentration's zero, is a domain and no constraint.
+        times = np.linspace(0, self.near.duration, 65)
+        states, controls = self.near.sample(times)
+        extremes = [np.where(np.isfinite(limits), limits, controls) for limits in np.array(problem.control_bounds).T]
+        for side, i in np.argwhere(np.isfinite(bounds)):
+            placed = np.where(np.arange(len(problem.start)) == i, bounds[side, i], states)
+            rows = np.vstack([np.column_stack([times, placed, each]) for each in (controls, *extremes)])
+            if (_OUTWARD[side] * _rate_tape(problem.system).bind(problem.parameters).map(rows)[:, i] <= 0).all():
+                bounds[side, i] = unbounded[side, i]
+        return bounds
+
+    @cached_property
     def state_bounds(self) -> Array:
         """The lower and the upper limits of the scaled states."""
-        problem = self.problem
-        outward = np.array([[-1.0], [1.0]]) * problem.state_scales
-        low, high = np.inf * outward
-        for bounds, slack in ((problem.state_bounds, BOUND_SLACK), (problem.state_domain, DOMAIN_SLACK)):
-            if bounds:
-                least, most = np.array(bounds).T + slack * outward
-                low, high = np.maximum(low, least), np.minimum(high, most)
-        return np.array(
-            [np.where(np.logical_and(self.logarithmic, low <= 0), -np.inf, self.encode(low)), self.encode(high)]
+        problem, outward = self.problem, _OUTWARD * self.problem.state_scales
+        domains = [np.array(bounds).T for bounds in (problem.state_bounds, problem.state_domain) if bounds]
+        limits = np.array(
+            [self.constraints + BOUND_SLACK * outward, *(each + DOMAIN_SLACK * outward for each in domains)]
         )
+        low, high = limits[:, 0].max(axis=0), limits[:, 1].min(axis=0)
+        return np.array([np.where(self.logarithmic & (low <= 0), -np.inf, self.encode(low)), self.encode(high)])
 
     @cached_property
     def control_bounds(self) -> Array:
