@@ -64,19 +64,17 @@ class CasadiProgramme(Programme):
         mesh, n = self.mesh, self._states.shape[-1]
         z = np.arange(mesh.times.size * (2 + n + mesh.kinds.shape[1])).reshape(*mesh.times.shape, -1)
         end = z.size + np.arange(1 + n)
-        lengths = mesh.phase_lengths
-        passed = np.clip(mesh.times[..., None] - (lengths.cumsum() - lengths), 0, lengths)  # of each phase
         basis = bernstein(mesh.control_degree, mesh.scheme.nodes)
         coefficients = self._states.size - 1 + self._free.cumsum().reshape(self._free.shape)
         offset = np.zeros(end[-1] + 1)
         offset[z[..., 2 + n :]] = basis @ np.where(self._free, 0.0, self.coefficient_bounds[0])
         gather = Sparse.of(
             (len(offset), self._n_unknowns),
-            (z[..., :1], self._stretches, passed),
+            (z[..., :1], self._stretches, mesh.time_in_phases(mesh.times)),
             (z[..., 1], self._stretches[mesh.phases, None], mesh.widths[:, None]),
             (z[..., 2 : 2 + n], self._states, 1.0),
             (z[:, :, None, 2 + n :], coefficients[:, None], basis[..., None] * self._free[:, None]),
-            (end[0], self._stretches, lengths),
+            (end[0], self._stretches, mesh.phase_lengths),
             (end[1:], self._states[-1, -1], 1.0),
         )
         return gather, offset

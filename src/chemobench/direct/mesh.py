@@ -113,6 +113,11 @@ class Mesh:
     def phase_lengths(self) -> Array:
         return np.asarray(np.bincount(self.phases, self.widths), dtype=float)
 
+    def time_in_phases(self, times: Array) -> Array:
+        """Return how much of each phase has passed at these times, along a new last axis."""
+        lengths = self.phase_lengths
+        return np.asarray(np.clip(times[..., None] - (lengths.cumsum() - lengths), 0, lengths))
+
     def stretched(self, factors: Array) -> "Mesh":
         """Return the mesh with each phase longer by its factor."""
         return replace(self, breaks=np.append(0.0, np.cumsum(self.widths * factors[self.phases])))

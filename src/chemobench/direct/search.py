@@ -1,6 +1,8 @@
 """Look for the global optimum: solve on a plain mesh from several simulated guesses."""
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,11 +10,13 @@ from chemobench.core import Fixed, Problem
 from chemobench.errors import SolveError
 
 from .casadi_programme import CasadiProgramme
-from .guesses import simulated_guesses
+from .guesses import Simulated, simulated_guesses
 from .mesh import Mesh
 from .path import Path
-from .programme import Transcribe, final_times
+from .programme import Programme, Transcribe, final_times
 from .scaling import Scaling
+
+P = TypeVar("P", bound=Programme)
 
 TRIALS = 6  # strategies simulated for each start, of which the solver gets the best
 SAME = 1e-6  # optima whose objectives agree to this share are one
@@ -36,11 +40,9 @@ def local_optima(
     transcribe: Transcribe = CasadiProgramme,
 ) -> list[Path]:
     """Return the distinct local optima that a problem with a finite horizon has on a plain mesh, the best first."""
-    usual_intervals, usual_starts = default_effort(problem)
-    least = starts or usual_starts
+    least = starts or default_effort(problem)[1]
     guesses = simulated_guesses(problem, TRIALS * least, seed)
-    scaling = Scaling(problem, guesses[0].size or max(guess.size for guess in guesses) or 1.0)
-    programme = transcribe(scaling, Mesh.graded(problem, guesses[0].duration, intervals or usual_intervals))
+    programme = first_programme(problem, guesses, intervals, transcribe)
     found: list[Path] = []
     failure = None
     for tried, guess in enumerate(guesses[: PERSISTENCE * least], start=1):
@@ -54,6 +56,14 @@ def local_optima(
     if not found:
         raise SolveError(f"no start led to a solution: {failure}")
     return [path for k, path in enumerate(found) if not (k and _same(path, found[k - 1]))]
+
+
+def first_programme(
+    problem: Problem, guesses: list[Simulated], intervals: int | None, transcribe: Callable[[Scaling, Mesh], P]
+) -> P:
+    """Return the programme on a plain mesh, with the scale and the duration of the best guess."""
+    scaling = Scaling(problem, guesses[0].size or max(guess.size for guess in guesses) or 1.0)
+    return transcribe(scaling, Mesh.graded(problem, guesses[0].duration, intervals or default_effort(problem)[0]))
 
 
 def _same(one: Path, other: Path) -> bool:

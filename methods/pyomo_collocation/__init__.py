@@ -1,0 +1,73 @@
+"""Direct collocation as a Pyomo.DAE model, solved by Ipopt through cyipopt."""
+
+from importlib import import_module
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from chemobench.core import Average, Discounted, Problem, Solution
+from chemobench.direct.guesses import simulated_guesses
+from chemobench.direct.method import Collocation
+from chemobench.direct.search import first_programme, local_optima
+from chemobench.direct.warm_up import warm_up
+from chemobench.errors import Unsupported
+from chemobench.inputs import Positive
+
+TOLERANCE = 1e-6  # looser than casadi-collocation's, since each further mesh is a new model built in Python
+GUESSES = 24  # strategies simulated for a model's initial values, where no solver can improve on them
+INSTALL = 'install it with `pip install "chemobench[ipopt]"` or `conda install -c conda-forge cyipopt`'
+
+
+class PyomoCollocation(Collocation):
+    """Radau collocation by Pyomo.DAE and cyipopt, with a multi-start and a mesh that moves onto the switches."""
+
+    name: ClassVar[str] = "pyomo-collocation"
+
+    tolerance: Positive = Field(TOLERANCE, lt=1, description=Collocation.model_fields["tolerance"].description)
+
+    def decline(self, problem: Problem) -> str | None:
+        return _without_solver() or super().decline(problem)
+
+    def prepare(self, problem: Problem) -> None:
+        import_module(".programme", __name__)
+        warm_up(problem)
+
+    def solve(self, problem: Problem) -> Solution:
+        from .programme import PyomoProgramme
+
+        if reason := self.decline(problem):
+            raise Unsupported(reason)
+        return self.solve_with(problem, PyomoProgramme)
+
+    def model(self, problem: Problem) -> Any:
+        """Return the discretised `ConcreteModel` on the first mesh, to extend and then pass to `solve_model`.
+
+        Its variables hold the best optimum on that mesh, or without cyipopt the best simulated guess.
+        """
+        from .programme import PyomoProgramme
+
+        if isinstance(problem.horizon, Average | Discounted):
+            raise Unsupported("no single Pyomo model covers an infinite horizon; use a long finite one")
+        if _without_solver():
+            guesses = simulated_guesses(problem, GUESSES, self.seed)
+            return first_programme(problem, guesses, self.intervals, PyomoProgramme).initialised(guesses[0])
+        best = local_optima(problem, self.intervals, self.starts, self.seed, PyomoProgramme)[0]
+        return PyomoProgramme(best.scaling, best.mesh).initialised(best)
+
+    def solve_model(self, model: Any) -> Solution:
+        """Solve a model from `model`, with whatever was added to it. Its variables then hold the solution."""
+        from .bridge import Solver
+
+        if reason := _without_solver():
+            raise Unsupported(reason)
+        programme = model.transcription
+        path = programme.solved(model, Solver(model, programme.ipopt_options))
+        return Solution(path.control, path.objective, details=path)
+
+
+def _without_solver() -> str | None:
+    try:
+        import_module("cyipopt")
+    except ImportError as error:
+        return f"it needs cyipopt ({error}); {INSTALL}"
+    return None
