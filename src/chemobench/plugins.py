@@ -71,6 +71,11 @@ def file_of(module: str) -> PluginFile | None:
     return _files.get(module)
 
 
+def is_local(kind: Kind, name: str) -> bool:
+    """Whether it comes from neither a package nor a plug-in file, so that no other process can load it."""
+    return name in _registered[kind] and _registered[kind][name].__module__ not in _files
+
+
 def register(plugin: C) -> C:
     """Make a `Method` or `ProblemSpec` class known by its name in this process. It also serves as a decorator."""
     kind, name = _kind_of(plugin), getattr(plugin, "name", None)

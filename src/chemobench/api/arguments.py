@@ -10,7 +10,7 @@ from chemobench import plugins
 from chemobench.core import Method, Problem, ProblemSpec
 from chemobench.errors import InputError
 from chemobench.runner.rows import Heading
-from chemobench.runner.suite import Case, Entrant
+from chemobench.runner.suite import Case, Entrant, own_columns
 from chemobench.runner.suite_file import parse_suite, read_suite
 
 ProblemLike = ProblemSpec | Problem | Mapping[str, Any] | str | os.PathLike[str]
@@ -61,7 +61,7 @@ def _subjects(given: Any, name: str | None = None) -> Iterator[Subject]:
         yield Subject(name or "problem", "custom", given)
     elif isinstance(given, ProblemSpec):
         kind = getattr(given, "name", type(given).__name__)
-        yield Subject(name or kind, kind, given.build(), given.columns())
+        yield Subject(name or kind, kind, given.build(), own_columns(given))
     elif isinstance(given, str) and given in plugins.names("problem"):
         raise InputError(f"the problem '{given}' needs its keys: pass chemobench.problem('{given}', key=value, ...)")
     elif isinstance(given, str | os.PathLike):
@@ -83,7 +83,7 @@ def _subjects(given: Any, name: str | None = None) -> Iterator[Subject]:
 
 def _subject(case: Case) -> Subject:
     spec = case.spec()
-    return Subject(case.name, case.problem, spec.build(), spec.columns(), case)
+    return Subject(case.name, case.problem, spec.build(), own_columns(spec), case)
 
 
 def _solvers(given: Any, label: str | None = None) -> Iterator[Solver]:

@@ -14,6 +14,7 @@ from chemobench.runner.conformance import Conformance, check_conformance, exampl
 from chemobench.runner.data_files import DataFiles
 from chemobench.runner.entrants import willing_entrants
 from chemobench.runner.rows import Outcome, rank
+from chemobench.runner.suite import Suite
 from chemobench.runner.suite_file import read_suite
 
 from .arguments import MethodLike, Methods, ProblemLike, Problems, Solver, Subject, solvers_of, subjects_of
@@ -84,6 +85,7 @@ def run(
     _Limits(jobs=jobs, timeout=timeout, repeats=repeats)
     settings = Settings(timeout, repeats, fresh, load_plugins(plugins))
     read = read_suite(suite)
+    _check_workers_can_load(read)
     with open_engine(jobs, timeout, scheduler) as engine:
         return results_frame(run_and_report(read, Path(out), engine, settings, report, quiet=True))
 
@@ -93,6 +95,17 @@ def check_method(method: MethodLike, problems: Problems | None = None) -> Confor
     (solver,) = solvers_of(method)
     chosen = example_problems() if problems is None else {each.name: each.problem for each in subjects_of(problems)}
     return check_conformance(solver.method, chosen)
+
+
+def _check_workers_can_load(suite: Suite) -> None:
+    needed: set[tuple[plugins.Kind, str]] = {("problem", case.problem) for case in suite.cases}
+    needed |= {("method", entrant.name) for case in suite.cases for entrant in case.entrants}
+    for kind, name in sorted(needed):
+        if plugins.is_local(kind, name):
+            raise InputError(
+                f"the {kind} '{name}' exists only in this process, so no worker can load it; "
+                "move its class to a file and pass plugins=[FILE], or use chemobench.compare"
+            )
 
 
 def _default_solvers(subject: Subject) -> list[Solver]:

@@ -1,5 +1,6 @@
 """The commands, and the exit status of each way to end."""
 
+import gc
 import io
 import os
 import signal
@@ -68,4 +69,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning counts as Ctrl-C
-    sys.exit(invoke())
+    gc.set_threshold(100_000)  # imports and rows make many objects and few cycles; searching them costs a tenth
+    status = invoke()
+    gc.freeze()  # or the interpreter searches them all once more as it ends
+    sys.exit(status)

@@ -42,6 +42,7 @@ def say_assumptions(families: Sequence[Family]) -> None:
     for family in (family for family in families if family.assumptions):
         failing = [f"{each.paper}, {each.name}" for each in family.assumptions if not each.holds]
         met = f"meets {len(family.assumptions) - len(failing)} of {len(family.assumptions)} assumptions of the papers"
+        met += " at the corners of its sweep" * bool(family.sweep)
         findings.setdefault(f"{met}, but not {'; '.join(failing)}" if failing else met, []).append(family.name)
     for finding, names in list(findings.items())[:MOST_PRINTED_FINDINGS]:
         say(f"{names[0]}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {finding}")
@@ -51,7 +52,7 @@ def say_assumptions(families: Sequence[Family]) -> None:
 
 def show_assumptions(families: Sequence[Family]) -> None:
     for family in (family for family in families if family.assumptions):
-        print("The papers' assumptions:")
+        print(one_line(f"The papers' assumptions, for {family.name}:"))
         for each in family.assumptions:
             print(one_line(f"  {'holds' if each.holds else 'FAILS'}  {each.paper}, {each.name}: {each.detail}"))
         print(flush=True)
@@ -68,7 +69,7 @@ def show_results(run: Contents) -> None:
         if len(run.rows) <= MOST_PRINTED_ROWS:
             show(comparison(run.rows))
         if len(run.standings.by_case) > 1:
-            show(run.standings.summary())
+            show(run.standings.summary)
     worth_saying = [row for row in run.rows if not (run.exhibits and row.outcome.acceptable)]
     if (remarked := remarks(worth_saying, MOST_PRINTED_REMARKS)).rows:
         print(remarked.caption)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from matplotlib.figure import Figure
 
@@ -18,12 +19,14 @@ def case_figure(title: str, traces: Mapping[str, Trace], styles: Mapping[str, st
     columns = 2 if len(panels) in (2, 4) else 3
     rows = math.ceil(len(panels) / columns)
     figure, grid = style.figure(rows, columns, height=0.6 + 1.8 * rows, squeeze=False)
+    widths = dict(zip(traces, style.line_widths(len(traces)), strict=True))
+    lowest = next(iter(traces))
+    styles = {**styles, lowest: replace(styles[lowest], dashes=())}
     for axes, panel in zip(grid.flat, panels, strict=False):
         if panel.zero_line:
             axes.axhline(0, color=style.GREY, linewidth=0.5)
         for label, (x, y) in panel.curves.items():
-            look = styles[label].line if len(traces) > 1 else {"color": styles[label].color}
-            axes.plot(x, y, label=style.plain(label), linewidth=1.3, **look)
+            axes.plot(x, y, label=style.plain(label), **styles[label].stroke(widths[label]))
             if panel.mark_start:
                 axes.plot(x[0], y[0], "o", color=style.BLACK, markersize=3)
         axes.set(xlabel=style.plain(panel.x_label), ylabel=style.plain(panel.y_label))

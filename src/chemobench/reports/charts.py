@@ -31,8 +31,8 @@ def charts_of(standings: Standings, families: Sequence[Family], styles: Mapping[
     if all(row.gap is None for row in standings.rows):
         return []
     profile = (
-        "Performance profiles (Dolan and Moré): the share of all cases that each method solves within a factor of "
-        f"the fastest method's solve_s. {standings.criterion}"
+        "Performance profiles (Dolan and Moré): of the cases that a method was entered for, the share that it solves "
+        f"within a factor of the fastest method's solve_s. {standings.criterion}"
     )
     accuracy = (
         "Accuracy against time, for the rows that the referee accepts. A case with no reference is measured from its "
@@ -48,11 +48,12 @@ def charts_of(standings: Standings, families: Sequence[Family], styles: Mapping[
 def performance_profile(standings: Standings, styles: Mapping[str, style.Style]) -> Figure:
     figure, axes = style.figure(height=3.3)
     end = 2 * max([2.0, *(max(ratios) for ratios in standings.ratios.values() if ratios)])
-    for method, ratios in standings.ratios.items():
+    widths = style.line_widths(len(standings.ratios))
+    for (method, ratios), width in zip(standings.ratios.items(), widths, strict=True):
         ordered = np.sort(ratios)
         steps = np.unique([1.0, *ordered[:: 1 + len(ordered) // MOST_POINTS], *ordered[-1:], end])
-        share = np.searchsorted(ordered, steps, side="right") / len(standings.by_case)
-        axes.step(steps, share, where="post", label=style.plain(method), **styles[method].line)
+        share = np.searchsorted(ordered, steps, side="right") / len(standings.by_method[method])
+        axes.step(steps, share, where="post", label=style.plain(method), **styles[method].stroke(width))
     axes.set_xscale("log", base=2 if end < 100 else 10)
     axes.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_locator=NullLocator())
     axes.set(xlim=(1, end), ylim=(-0.02, 1.02), xlabel="time over the fastest time", ylabel="share of cases solved")

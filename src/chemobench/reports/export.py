@@ -33,7 +33,7 @@ def export_data(run: Contents) -> None:
     folder = run.store.folder
     provenance = {"runs": run.store.runs(), "suite": [asdict(family) for family in run.families]}
     write_file(folder / "provenance.json", json.dumps(provenance, indent=1) + "\n")
-    tables = [run.standings.summary(), *([comparison(run.rows)] if len(run.rows) <= MOST_TYPESET_ROWS else [])]
+    tables = [run.standings.summary, *([comparison(run.rows)] if len(run.rows) <= MOST_TYPESET_ROWS else [])]
     written = [path for table in tables for path in table.save(folder / "tables")]
     _remove_others(folder / "tables", ["comparison.*"], written)
     for exhibit in run.exhibits:
@@ -52,20 +52,18 @@ def export_report(run: Contents, cases: Sequence[str] | None = None) -> Path:
     """Write the figures and the page. The given cases get figure files, or else the first few that are not swept."""
     from .case_figure import case_figure
     from .page import Section, render_page
-    from .style import render
+    from .style import render_both
 
     folder, pictures = run.store.folder, {}
     for chart in run.charts:
-        figure = chart.draw()
-        pictures[chart.name] = render(figure, "png")
-        _save_figure(folder, chart.name, pictures[chart.name], render(figure, "pdf"))
+        pictures[chart.name], pdf = render_both(chart.draw())
+        _save_figure(folder, chart.name, pictures[chart.name], pdf)
     page = write_file(folder / PAGE, render_page(run.about.title, [Section(run, pictures)]))
     if cases is None:
         single = [case for case in run.illustrated if not run.standings.by_case[case][0].heading.swept]
         cases = [] if run.about.study else single[:CASE_FIGURES]
     for case in cases:
-        figure = case_figure(case, run.traces(case), run.styles)
-        _save_figure(folder, f"case-{case}", render(figure, "png"), render(figure, "pdf"))
+        _save_figure(folder, f"case-{case}", *render_both(case_figure(case, run.traces(case), run.styles)))
     names = [*pictures, *(f"case-{case}" for case in cases), *(exhibit.name for exhibit in run.exhibits)]
     kept = [figure_path(folder, name, kind) for name in names for kind in ("png", "pdf")]
     _remove_others(folder / "figures", _OUR_FIGURES, kept)

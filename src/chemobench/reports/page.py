@@ -14,6 +14,7 @@ from .contents import Contents, as_keys
 from .panels import panels_of
 from .sketch import Sketch
 from .standings import comparison, remarks, seconds
+from .style import line_widths
 from .tables import Table
 from .text import count
 
@@ -72,6 +73,7 @@ def _environment() -> Environment:
     environment.globals |= {
         "comparison": comparison,
         "remarks": lambda rows: remarks(rows, MOST_REMARKS),
+        "line_widths": line_widths,
         "most_rows": MOST_ROWS,
     }
     return environment

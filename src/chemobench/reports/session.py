@@ -27,7 +27,7 @@ def run_and_report(
         for notice in suite.notices:
             say(notice)
         if not quiet:
-            (say_assumptions if suite.path else show_assumptions)(families)
+            (say_assumptions if len(families) > 1 else show_assumptions)(families)
         try:
             with engine:
                 run_with_progress(suite, families, store, engine, settings)

@@ -11,6 +11,7 @@ from typing import TypeVar
 from chemobench.runner.rows import STATUSES, Row
 
 from .tables import Cell, Table
+from .text import count
 
 TIE = 1e-9  # objectives this close are equal: ten digits are all that is claimed
 SHORTEST_TIME = 1e-6  # seconds; a coarse CPU clock may read zero
@@ -72,6 +73,7 @@ class Standings:
         least = min((gap for gap, _ in scored), default=0.0)
         return [row for gap, row in scored if gap <= least + TIE]
 
+    @cached_property
     def summary(self) -> Table:
         best = Counter(row.heading.method for case in self.by_case for row in self.best(case))
         lines: list[list[Cell]] = []
@@ -81,10 +83,20 @@ class Standings:
             times = [seconds(row) for row in rows if row.gap is not None]
             figures = (median(gaps), max(gaps), median(times)) if gaps else (None, None, None)
             counts = [statuses[status] for status in STATUSES]
-            lines.append([method, len(ratios), best[method], ratios.count(1.0), *counts, *figures])
+            lines.append([method, len(rows), len(ratios), best[method], ratios.count(1.0), *counts, *figures])
         formats = {"median gap": ".1e", "worst gap": ".1e", "median solve_s": ".3g"}
         caption = "Methods: the cases that each solved, had the best value on (ties count), and solved fastest."
-        return Table("summary", caption, ["method", "solved", "best", "fastest", *STATUSES, *formats], lines, formats)
+        header = ["method", "cases", "solved", "best", "fastest", *STATUSES, *formats]
+        return Table("summary", caption, header, lines, formats)
+
+    def headline(self) -> str:
+        """Say who solved the most cases, and who was fastest most often."""
+        solved = {method: len(ratios) for method, ratios in self.ratios.items()}
+        fastest = {method: ratios.count(1.0) for method, ratios in self.ratios.items()}
+        if not any(solved.values()):
+            return "No method solved a case."
+        total = count(len(self.by_case), "case")
+        return f"Solved the most: {_leaders(solved, total)}. Fastest most often: {_leaders(fastest, total)}."
 
     def winners(self) -> Table:
         lines: list[list[Cell]] = []
@@ -111,9 +123,9 @@ def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
         "solve_s": lambda row: row.outcome.solve_s,
         "spread_s": lambda row: row.outcome.solve_spread_s,
         "setup_s": lambda row: row.outcome.setup_s,
-        "arcs": lambda row: row.outcome.arcs,
         "violation": lambda row: row.outcome.violation,
         "pmp_residual": lambda row: row.outcome.pmp_residual,
+        "arcs": lambda row: row.outcome.arcs,
     }
     for name in () if detailed else ("claimed", "claim error", "violation", "pmp_residual", "setup_s"):
         del columns[name]
@@ -145,6 +157,11 @@ def remarks(rows: Sequence[Row], most: int) -> Table:
     rest = f" These are the first {most} of {len(lines):,}; results.csv has them all." if len(lines) > most else ""
     caption = f"Failures, refusals and remarks, with their reasons.{rest}"
     return Table("remarks", caption, ["method", "status", "case", "message"], lines[:most])
+
+
+def _leaders(scores: dict[str, int], total: str) -> str:
+    top = max(scores.values())
+    return f"{', '.join(method for method, score in scores.items() if score == top)} ({top:,} of {total})"
 
 
 def _claim_error(row: Row) -> float | None:

@@ -59,9 +59,9 @@ class Workspace:
 
     def figure(self, name: str, figure: "Figure", caption: str) -> None:
         """Save a figure as PNG and PDF."""
-        from .style import render
+        from .style import render_both
 
-        self._add(Exhibit("figure", name, caption, png=render(figure, "png"), pdf=render(figure, "pdf")))
+        self._add(Exhibit("figure", name, caption, None, *render_both(figure)))
 
     def note(self, text: str) -> None:
         """Add a paragraph of plain text."""

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from zlib import crc32
 
@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from .text import one_line
 
@@ -38,6 +39,11 @@ class Style:
     def line(self) -> dict[str, Any]:
         """Keyword arguments for `Axes.plot` that draw a curve."""
         return {"color": self.color, "linestyle": (0, self.dashes) if self.dashes else "-"}
+
+    def stroke(self, width: float) -> dict[str, Any]:
+        """Return `line` at a width. matplotlib stretches dashes with the width, which this undoes."""
+        dashes = tuple(1.2 * dash / width for dash in self.dashes)
+        return replace(self, dashes=dashes).line | {"linewidth": width}
 
     @property
     def points(self) -> dict[str, Any]:
@@ -79,6 +85,15 @@ _SETTINGS: Any = {
 }
 
 
+class PaperAxes(Axes):
+    """matplotlib reads a title's size from its global settings, at the moment when the title is set."""
+
+    def set_title(self, label: str, *placing: Any, **options: Any) -> Text:
+        if "size" not in options:
+            options.setdefault("fontsize", _SETTINGS["axes.titlesize"])
+        return super().set_title(label, *placing, **options)
+
+
 class PaperFigure(Figure):
     """A figure that a notebook shows without pyplot."""
 
@@ -108,10 +123,15 @@ def figure(
     size = (width or (4.6 if columns == 1 else PAGE_WIDTH), height or 0.7 + 2.3 * rows)
     with matplotlib.rc_context(_SETTINGS):
         made = PaperFigure(figsize=size, layout="constrained")
-        axes = made.subplots(rows, columns, **subplots)
+        axes = made.subplots(rows, columns, **({"subplot_kw": {"axes_class": PaperAxes}} | subplots))
     for each in made.axes:
         each.tick_params(which="both", labelsize=8, width=0.7)
     return made, axes
+
+
+def line_widths(count: int) -> list[float]:
+    """Return widths in points for curves that may coincide: each is thinner than the one beneath it."""
+    return [1.0 + 1.3 * k / max(count - 1, 3) for k in reversed(range(count))] if count > 1 else [1.4]
 
 
 def plain(text: str) -> str:
@@ -141,6 +161,13 @@ def render(drawn: Figure, kind: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script is drawn as boxes
         drawn.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata={"CreationDate": None} if kind == "pdf" else {})
     return buffer.getvalue()
+
+
+def render_both(drawn: Figure) -> tuple[bytes, bytes]:
+    """Return a figure as PNG and as PDF. The layout is worked out once, and stays fixed afterwards."""
+    png = render(drawn, "png")
+    drawn.set_layout_engine(None)
+    return png, render(drawn, "pdf")
 
 
 def _spare(k: int) -> Style:

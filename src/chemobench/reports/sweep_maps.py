@@ -34,7 +34,8 @@ class _Scale:
         )
 
     def index(self, row: Row) -> int:
-        return self._index[repr(plain_data(row.heading.swept[self.key]))]
+        value = row.heading.swept[self.key]
+        return self._index[repr(value if self._numeric else plain_data(value))]
 
     def place(self, row: Row) -> float:
         return float(self._places[self.index(row)])
@@ -85,7 +86,7 @@ def sweep_map(swept: Mapping[str, Sequence[Any]], rows: Sequence[Row], all_metho
     colours = [*style.COLOURS[: len(named)], style.GREY]
     right.pcolormesh(x, y, codes, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(named) + 0.5, rasterized=True)
     for axes, title in ((left, "objective"), (right, "arcs")):
-        axes.set_title(title, fontsize=9)
+        axes.set_title(title)
         across.mark(axes, "x")
         up.mark(axes, "y")
     labels = [*named, "others"]

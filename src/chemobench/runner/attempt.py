@@ -1,6 +1,7 @@
 """One method on one problem: prepare, solve, and hand the control to the referee."""
 
 import traceback
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -40,10 +41,7 @@ def attempt(problem: Problem, method: Method, repeats: int = 1, watch: Stopwatch
                 return Attempt(Verdict("unsupported", str(reason)))
             solution, first = _timed_solve(problem, method, watch)
             setup_s = process_time() - began - first
-            times = [first]
-            for _ in range(repeats - 1):
-                watch.tell("restart")
-                times.append(_timed_solve(problem, method.replace(), watch)[1])  # a new object remembers nothing
+            times = [first, *_repeat(problem, method, repeats - 1, watch, solution)]
         except Unsupported as error:
             return Attempt(Verdict("unsupported", str(error)))
         except Infeasible as error:
@@ -65,6 +63,16 @@ def describe_fault(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
     place = f"{Path(frame.filename).name}, line {frame.lineno}"
     return f"{type(error).__name__}: {error} ({place}); this is a fault in the code, so tell its author"
+
+
+def _repeat(problem: Problem, method: Method, count: int, watch: Stopwatch, first: Solution) -> Iterator[float]:
+    """Time further solves, each by a new object, which remembers nothing."""
+    for _ in range(count):
+        watch.tell("restart")
+        again, seconds = _timed_solve(problem, method.replace(), watch)
+        if again.control is first.control:  # it comes from a cache, so this was no solve
+            return
+        yield seconds
 
 
 def _timed_solve(problem: Problem, method: Method, watch: Stopwatch) -> tuple[Solution, float]:

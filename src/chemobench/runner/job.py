@@ -18,7 +18,7 @@ from .fingerprint import code_digest
 from .provenance import SEED
 from .rows import Outcome
 from .stopwatch import Stopwatch
-from .suite import Entrant
+from .suite import Entrant, own_columns
 from .worker import Signal
 
 _loaded: set[object] = set()  # the plug-ins that this process has imported
@@ -57,7 +57,7 @@ class Job:
             self._log(tried.error)
         if import_s and tried.setup_s is not None:
             tried = replace(tried, setup_s=tried.setup_s + import_s)
-        return Outcome.of(problem, tried, spec.columns(), self.keep_trace)
+        return Outcome.of(problem, tried, own_columns(spec), self.keep_trace)
 
     def _load(self, tell: Callable[[Signal], None]) -> float:
         """Import the plug-ins, and return the CPU time that the method's import took."""

@@ -22,12 +22,13 @@ from chemobench.growth import GrowthLaw
 from .suite import Case
 
 SOLVER_LIBRARIES = ("casadi", "numpy", "scipy", "numba", "pyomo", "cyipopt", "cyipopt-wheels")
+MOST_CORNERS = 16  # of a sweep, at which the assumptions are checked
 SEED = 0  # the global random generators are reset to this before every row
 
 
 @dataclass(frozen=True)
 class Family:
-    """One `[[case]]` table, resolved. For a sweep, the keys and the assumptions are those of its first point."""
+    """One `[[case]]` table, resolved. For a sweep, the keys are those of its first point."""
 
     name: str
     problem: str
@@ -52,10 +53,30 @@ class Family:
             methods={each.label: {"name": each.name, **plain_data(each.method())} for each in first.entrants},
             reference=plain_data(next((case.reference for case in cases if case.reference), None)),
             data_files={path.name: digest for case in cases for path, digest in case.data},
-            assumptions=[
-                Assumption(each.paper, each.name, bool(each.holds), each.detail) for each in spec.assumptions()
-            ],
+            assumptions=_assumptions(_corners(cases, axes)),
         )
+
+
+def _corners(cases: Sequence[Case], axes: Mapping[str, Sequence[Any]]) -> list[Case]:
+    """Return the points of a sweep at which every key has its first or its last value."""
+    ends = {key: (values[0], values[-1]) for key, values in axes.items()}
+    return [case for case in cases if all(value in ends[key] for key, value in case.swept.items())][:MOST_CORNERS]
+
+
+def _assumptions(cases: Sequence[Case]) -> list[Assumption]:
+    """Return each assumption as it stands on the first case that fails it, or else on the first of all."""
+    found: dict[tuple[str, str], Assumption] = {}
+    for case in cases:
+        try:
+            checked = tuple(case.spec().assumptions())
+        except Exception as error:  # the methods may still solve the case
+            checked = (Assumption(case.problem, "the check of the assumptions", False, f"it broke down: {error}"),)
+        for each in checked:
+            earlier = found.get((each.paper, each.name))
+            if earlier is None or (earlier.holds and not each.holds):
+                place = f" (at {case.name})" if case.swept else ""
+                found[each.paper, each.name] = Assumption(each.paper, each.name, bool(each.holds), each.detail + place)
+    return list(found.values())
 
 
 def circumstances() -> dict[str, str]:

@@ -57,7 +57,7 @@ class Trace:
         return Trace(self.states, self.controls, self.values[np.unique(np.concatenate([even, jumps, jumps + 1]))])
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)  # no slots, which are five times slower to pickle
 class Outcome:
     """The result of one method on one case, as far as it depends on no other row."""
 

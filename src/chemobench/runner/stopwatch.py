@@ -4,6 +4,7 @@ import builtins
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import resolve_name
 from time import process_time
 from typing import Any
 
@@ -57,7 +58,13 @@ class Stopwatch(event.Listener):  # type: ignore[misc]
             self._set_aside += process_time() - self._paused_at
 
     def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
-        if self._depth or (name in sys.modules and not level):
+        if self._depth or _is_loaded(name, globals, fromlist, level):
             return self._plain_import(name, globals, locals, fromlist, level)
         with self.one_off():
             return self._plain_import(name, globals, locals, fromlist, level)
+
+
+def _is_loaded(name: str, globals: Any, fromlist: Any, level: int) -> bool:
+    """Whether an import has nothing to load. `from scipy import optimize` may load the second even so."""
+    module = sys.modules.get(resolve_name("." * level + name, (globals or {}).get("__package__")))
+    return module is not None and all(each in vars(module) for each in fromlist or ())

@@ -1,5 +1,6 @@
 """A checked suite: cases, and the methods entered for each."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -99,6 +100,15 @@ class Suite:
     def files(self) -> set[Path]:
         """The files that it was read from."""
         return {path for case in self.cases for path, _ in case.data} | ({self.path} if self.path else set())
+
+
+def own_columns(spec: ProblemSpec) -> dict[str, float]:
+    """Return a problem's own figures. They are extras, so a fault in them costs no row."""
+    try:
+        return spec.columns()
+    except Exception as error:
+        logging.getLogger("chemobench").warning("%s: its own columns are left empty: %r", type(spec).__name__, error)
+        return {}
 
 
 @contextmanager

@@ -1,0 +1,5 @@
+"""`python -m chemobench` is the `chemobench` command."""
+
+from .cli import main
+
+main()
