@@ -1,0 +1,6 @@
+"""Spinelli's regularisation, followed to a small epsilon."""
+
+from .continuation import Smoothed
+from .method import Smoothing
+
+__all__ = ["Smoothed", "Smoothing"]

@@ -1,0 +1,95 @@
+"""Follow the smoothed extremal as epsilon falls."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.errors import SolveError
+from chemobench.indirect.extremal import Extremal
+
+from .family import Family, Point
+
+# As shares of the objective. A large epsilon converges most easily, but its branch may lead to another optimum.
+FIRST_EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+FIRST_STRIDE, LONGEST_STRIDE, SHORTEST_STRIDE = math.log(2), math.log(5), math.log(1.02)
+QUICK = 5  # evaluations: after a step that took no more, the next is longer
+MOST_STEPS = 80
+OTHER_BRANCH = 1e-3  # a branch that ends this far below its seed, as a share of the objective, is not the seed's
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """The smoothed problem's solutions, from the largest epsilon to the smallest."""
+
+    points: tuple[Point, ...]
+    sign: float
+    loss: float  # the estimated share of the objective that the last control gives up to smoothing
+    finished: bool
+
+    @property
+    def last(self) -> Point:
+        return self.points[-1]
+
+    @property
+    def path(self) -> Extremal:
+        return self.last.path
+
+    @property
+    def merit(self) -> float:
+        return self.sign * self.last.objective
+
+    @property
+    def epsilons(self) -> Array:
+        return np.array([point.epsilon for point in self.points])
+
+    @property
+    def values(self) -> Array:
+        """The smoothed optima. They flatter the true one, and tend to it."""
+        return np.array([point.value for point in self.points])
+
+    @property
+    def objectives(self) -> Array:
+        """What each control earns on the real plant."""
+        return np.array([point.objective for point in self.points])
+
+    @property
+    def warning(self) -> str:
+        if self.finished:
+            return ""
+        return f"the path was lost at epsilon = {self.last.epsilon:.3g}, where smoothing costs about {self.loss:.0e} of the objective"
+
+
+def follow(family: Family, tolerance: float, final: float | None) -> Smoothed:
+    """Return the best branch that starts near the family's seed."""
+    best, seed = None, family.seed
+    for epsilon in dict.fromkeys(max(share * family.unit, final or 0.0) for share in FIRST_EPSILONS):
+        if first := family.begin(epsilon):
+            branch = _descend(family, first, tolerance, final)
+            best = branch if best is None or branch.merit > best.merit else best
+            if best.finished and best.merit >= seed.merit - (OTHER_BRANCH + 2 * best.loss) * seed.size:
+                break
+    if best is None:
+        raise SolveError("Newton's method does not converge for any epsilon tried; use pmp-shooting or collocation")
+    return best
+
+
+def _descend(family: Family, first: Point, tolerance: float, final: float | None) -> Smoothed:
+    points, stride, sign = [first], FIRST_STRIDE, family.problem.sign
+    loss = abs(first.value - first.objective) / first.size
+    for _ in range(MOST_STEPS):
+        last = points[-1]
+        if finished := (last.epsilon <= final if final else loss <= tolerance):
+            break
+        if (point := family.step(last, max(last.epsilon * math.exp(-stride), final or 0.0))) is None:
+            if (stride := stride / 2) < SHORTEST_STRIDE:
+                break
+            continue
+        points.append(point)
+        # If the loss is proportional to epsilon, this is what remains of it; if it falls faster, less does.
+        loss = abs(point.objective - last.objective) / (last.epsilon / point.epsilon - 1) / point.size
+        if family.state:
+            loss = abs(point.value - point.objective) / point.size
+        stride = min(stride * (1.5 if point.evaluations <= QUICK else 1), LONGEST_STRIDE)
+    return Smoothed(tuple(points), sign, loss, finished)

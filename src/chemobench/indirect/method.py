@@ -1,0 +1,33 @@
+"""What the indirect methods do alike around their own boundary-value problem."""
+
+from abc import abstractmethod
+
+from chemobench.core import Average, Discounted, FirstEntry, Method, OpenLoop, Problem, Solution
+from chemobench.numerics.simulation import Simulation
+
+from . import seeds
+from .endless import solve_endless, truncations
+
+
+class Indirect(Method):
+    """A subclass solves finite horizons. Its solution's `details` has the extremal as `path`."""
+
+    def decline(self, problem: Problem) -> str | None:
+        if isinstance(problem.horizon, Average | Discounted) and not problem.system.autonomous:
+            return "over an infinite horizon it aims for a steady state, so the equations must be free of t"
+        return None
+
+    def prepare(self, problem: Problem) -> None:
+        endless = isinstance(problem.horizon, Average | Discounted)
+        seeds.prepare(next(truncations(problem)) if endless else problem)
+
+    def solve(self, problem: Problem) -> Solution:
+        if isinstance(problem.horizon, Average | Discounted):
+            return solve_endless(problem, self.solve_finite)
+        if isinstance(problem.horizon, FirstEntry) and (plant := Simulation(problem)).entered:
+            idle = [min(max(0.0, low), high) for low, high in problem.control_bounds]
+            return Solution(OpenLoop.constant(idle), plant.summary()[1], "the start is already in the target")
+        return self.solve_finite(problem)
+
+    @abstractmethod
+    def solve_finite(self, problem: Problem) -> Solution: ...

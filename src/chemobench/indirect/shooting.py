@@ -1,0 +1,168 @@
+"""The multiple-shooting equations of an extremal made of legs, with their exact derivatives.
+
+The unknowns are y at each node, then a border: the times at which the legs end, and the multipliers of the active
+end rows. A node keeps its fraction of its leg as the times move. Where a condition follows from the others, as when
+the last leg is singular, there are more equations than unknowns, and they are solved by least squares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chemobench.arrays import Array
+from chemobench.core import Problem
+
+from .ending import Ending
+from .extremal import Extremal, Leg, Sketch
+from .mesh import measure, place_nodes
+from .segments import shoot
+from .staircase import solve_staircase
+
+RIDGE = 1e-11  # keeps a step finite where the equations do not determine it, and is too small to slow the others
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """The equations at one point. `rows` is their derivative, with each equation and each unknown in its own size."""
+
+    residual: Array
+    rows: Array
+    weights: Array
+    first_nodes: NDArray[np.int64]
+    size: int
+
+    def correction(self, residual: Array, ridge: float = RIDGE) -> tuple[Array, float]:
+        """Return the scaled step that cancels a residual, and the part of it that no step can cancel."""
+        return solve_staircase(self.rows, self.first_nodes, -self.weights * residual, self.size, ridge)
+
+
+class Shooting:
+    """One boundary-value problem on one mesh. `guess` is where to start, and `scales` the size of each unknown."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        legs: Sequence[Leg],
+        ends: Sequence[float],
+        ending: Ending,
+        sketch: Sketch,
+        fractions: Sequence[Array] | None = None,
+    ) -> None:
+        self.problem, self.legs, self.ending = problem, legs, ending
+        self.hamiltonian = legs[0].flow.hamiltonian
+        if fractions is None:
+            spans = pairwise([0.0, *ends])
+            fractions = [place_nodes(leg, sketch, *span) for leg, span in zip(legs, spans, strict=True)]
+        self._firsts = np.cumsum([0, *map(len, fractions)]).tolist()
+        self._n_times = len(legs) - (not ending.free_time)
+        mixture = _mixture(fractions)
+        self._moving = np.hstack([mixture[:, : self._n_times], np.zeros((len(mixture), len(ending.active)))])
+        self._fixed = mixture[:, self._n_times :] @ np.array(ends[self._n_times :])
+
+        nodes = sketch.at(mixture @ np.array(ends))
+        nodes[0, : self.hamiltonian.n] = problem.start
+        self._shape = nodes.shape
+        self.sizes, self.worth = measure(problem, self.hamiltonian, nodes)
+        multipliers = ending.fit_multipliers(legs[-1], ends[-1], nodes[-1], self.sizes[-1])
+        border = [min(problem.time_scale, ends[-1])] * self._n_times + [max(self.worth, abs(m)) for m in multipliers]
+        self.guess = np.concatenate([nodes.ravel(), ends[: self._n_times], multipliers])
+        self.scales = np.concatenate([self.sizes.ravel(), border])
+        self._lay_out(np.array(border))
+
+    def nodes(self, z: Array) -> Array:
+        return z[: self.sizes.size].reshape(self._shape)
+
+    def times(self, z: Array) -> Array:
+        return np.asarray(self._fixed + self._moving @ z[self.sizes.size :])
+
+    def ends(self, z: Array) -> Array:
+        return self.times(z)[self._firsts[1:]]
+
+    def multipliers(self, z: Array) -> Array:
+        """Return a multiplier for every end row: zero for those that are not active."""
+        every = np.zeros(self.hamiltonian.end_rows.numel())
+        every[list(self.ending.active)] = z[self.sizes.size + self._n_times :]
+        return every
+
+    def at_end(self, z: Array, leg: Leg | None = None) -> Array:
+        """Return the rows of `Flow.ending`."""
+        multipliers = self.multipliers(z)
+        values = (leg or self.legs[-1]).ending(self.times(z)[-1], self.nodes(z)[-1], multipliers)
+        return values.reshape(-1, 2 + self._shape[1] + len(multipliers))
+
+    def trace(self, z: Array, tolerance: float) -> list[Extremal]:
+        """Return the path of each leg."""
+        times, nodes, h = self.times(z), self.nodes(z), self.hamiltonian
+        return [
+            Extremal(leg.trace(times[a : b + 1], nodes[a:b], self.sizes[a:b], tolerance), h.n, h.m)
+            for leg, (a, b) in zip(self.legs, pairwise(self._firsts), strict=True)
+        ]
+
+    def linearise(self, z: Array, tolerance: float, legs: Sequence[Leg] | None = None) -> Linearisation | None:
+        """Return the equations at z, or None if a segment cannot be integrated. Other legs may stand in."""
+        legs = legs or self.legs
+        times, nodes, (count, size), n = self.times(z), self.nodes(z), self._shape, self.hamiltonian.n
+        ends, rates = np.empty((count - 1, size + size * size)), np.empty((count - 1, 2, size))
+        for leg, (a, b) in zip(legs, pairwise(self._firsts), strict=True):
+            segments = times[a : b + 1], nodes[a:b], self.sizes[a:b]
+            if not shoot(*leg.variational, *segments, tolerance, ends[a:b], rates[a:b]):
+                return None
+        rows, residual, joined = self._constant.copy(), np.empty(len(self._constant)), (count - 1) * size
+        sensitivity = ends[:, size:].reshape(-1, size, size)
+        by_times = rates[:, 1, :, None] * self._moving[1:, None]
+        by_times -= sensitivity @ rates[:, 0, :, None] * self._moving[:-1, None]
+        residual[:joined] = (ends[:, :size] - nodes[1:]).ravel()
+        rows[:joined, :size] = sensitivity.reshape(joined, size)
+        rows[:joined, 2 * size :] = by_times.reshape(joined, -1)
+        residual[joined : joined + n] = nodes[0, :n] - self.problem.start
+
+        final = self.at_end(z, legs[-1])[self._end_rows]
+        conditions = [
+            leg.entry(times[k], nodes[k]).reshape(-1, 2 + size)[list(leg.entry_rows)]
+            for leg, k in zip(legs, self._firsts, strict=False)
+            if leg.entry and leg.entry_rows
+        ]
+        stacked, rest = np.concatenate([*conditions, final[:, : 2 + size]]), slice(joined + n, None)
+        residual[rest] = stacked[:, 0]
+        rows[rest, :size] = stacked[:, 2:]
+        rows[rest, 2 * size :] = stacked[:, 1:2] * self._moving[self._row_nodes[rest]]
+        if self.ending.active:
+            rows[-len(final) :, 2 * size + self._n_times :] = final[:, 2 + size :][:, self.ending.active]
+
+        rows *= self._column_scales
+        weights = 1 / np.concatenate([self.sizes[1:].ravel(), np.abs(rows[joined:]).max(axis=1) + 1e-300])
+        rows *= weights[:, None]
+        if not np.isfinite(rows.sum() + residual.sum()):
+            return None
+        return Linearisation(residual[self._order], rows[self._order], weights[self._order], self._sorted_nodes, size)
+
+    def _lay_out(self, border: Array) -> None:
+        """List the equations: continuity, the start, the entries and the end; and the order that makes a staircase."""
+        (count, size), n = self._shape, self.hamiltonian.n
+        self._end_rows = self.ending.conditions(n)
+        entries = [k for leg, k in zip(self.legs, self._firsts, strict=False) for _ in leg.entry_rows]
+        joined = np.arange((count - 1) * size)
+        self._row_nodes = np.concatenate([joined // size, [0] * n + entries + [count - 1] * len(self._end_rows)])
+        self._order = np.argsort(self._row_nodes, kind="stable")
+        self._sorted_nodes = self._row_nodes[self._order].astype(np.int64)
+        self._constant = np.zeros((len(self._row_nodes), 2 * size + len(border)))
+        self._constant[joined, size + joined % size] = -1
+        self._constant[len(joined) : len(joined) + n, :n] = np.eye(n)
+        self._column_scales = np.empty_like(self._constant)
+        self._column_scales[:, :size] = self.sizes[self._row_nodes]
+        self._column_scales[:, size : 2 * size] = self.sizes[np.minimum(self._row_nodes + 1, count - 1)]
+        self._column_scales[:, 2 * size :] = border
+
+
+def _mixture(fractions: Sequence[Array]) -> Array:
+    """Return the matrix that takes the times at which the legs end to the times of the nodes."""
+    mixture, first = np.zeros((sum(map(len, fractions)) + 1, len(fractions) + 1)), 0
+    for k, own in enumerate(fractions):
+        mixture[first : first + len(own), k] = 1 - own
+        mixture[first : first + len(own), k + 1] = own
+        first += len(own)
+    mixture[-1, -1] = 1
+    return mixture[:, 1:]
