@@ -201,8 +201,8 @@ class Simulation:
             self._steps, room = self._steps + steps, min(2 * room, 65_536)
         if ending == BROKE_DOWN:
             raise SolveError(f"the control or the rates are NaN or unbounded at t = {self.t:.8g}, {self.place()}")
-        if 0 <= ending < n_target:
-            self.entered = self.target_miss() <= ENTRY_SLACK
+        if self._watching:  # a surface, or the end of a phase, may lie on the target too
+            self.entered = self.target_miss() <= (ENTRY_SLACK if 0 <= ending < n_target else 0)
         return ending
 
     def _last_sample(self) -> Array:
