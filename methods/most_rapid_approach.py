@@ -77,12 +77,15 @@ class MostRapidApproach(Method):
 
 
 def _guarantee(frame: Frame, turnpike: Turnpike, objective: float, tracking: bool) -> tuple[Approach, str]:
-    """Return the bound on the loss, or the reason why there is none."""
-    ceiling = frame.upper_bound()
+    """Return the bound on the loss, and what stands in the way of the paper's guarantee."""
+    ceiling, broken = frame.upper_bound(), frame.broken(turnpike)
     if ceiling is None:
-        return Approach(turnpike), f"there is no bound on the loss: {frame.broken}"
+        return Approach(turnpike), f"there is no bound on the loss: {broken}"
     # The frame's top bounds the loss of any control. Proposition 7 gives the figure that is known in advance.
-    value, bound = frame.auxiliary_value(turnpike), max(ceiling - objective, 0.0)
+    bound = max(ceiling - objective, 0.0)
+    if broken:
+        return Approach(turnpike, None, bound), f"{broken}; so loss_bound is the distance to upper_bound"
+    value = frame.auxiliary_value(turnpike)
     if frame.covers(turnpike.z1) and not tracking and not isinstance(frame.horizon, Average):
         bound = max(bound, abs(1 - frame.z0) * value)
     return Approach(turnpike, value, bound), ""

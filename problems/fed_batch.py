@@ -14,7 +14,7 @@ from chemobench.core import Assumption, Equations, FirstEntry, Problem, ProblemS
 from chemobench.growth import Growth, Kinetics, check_law
 from chemobench.inputs import NonNegative, Number, Positive
 from chemobench.reactors.fed_batch import FedBatchModel, FedBatchReactor
-from chemobench.reactors.fed_batch_assumptions import check_assumptions
+from chemobench.reactors.fed_batch_assumptions import check_assumptions, obstacle
 
 # From (s, V), x is a difference of terms of the size of s_in. An inoculum below this share of the tank's final
 # biomass would lose more than the ten digits allow, so x is then integrated as a third state.
@@ -85,6 +85,8 @@ class FedBatch(ProblemSpec):
                 "or the tank starts with no biomass"
             )
         check_law(self.growth, self.s_in, self._most_biomass)
+        if reason := obstacle(self.reactor, self.s0, self.v0, self._inoculum):
+            raise ValueError(f"key 's_ref': the target is unreachable: {reason}; change s_ref, s0 or the growth law")
         return self
 
     @property

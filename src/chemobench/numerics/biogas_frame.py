@@ -28,6 +28,7 @@ PAPER = "Haddon, Ramírez and Rapaport"
 ROUNDING = 1e-12  # a relative excess that counts as none, in z or in a monotonicity
 _SHARES = np.append(scan_points(0.0, 1.0), 1.0)
 _OUTWARDS = np.linspace(0.0, 1.0, 201)[1:-1]
+_PUMP = "Assumption 2"
 _ADDED = "the condition that we add to Proposition 8"
 _GROWING_LOSS = "(max phi - phi) / mu must grow with the distance from s_bar"
 
@@ -80,18 +81,26 @@ class Frame:
         return between or not self.reactor.growth.density_dependent
 
     def upper_bound(self) -> float | None:
-        """Return the tightest bound that the paper puts on the optimum, or None if it is not proved."""
-        return None if self.broken or not self._top else self._largest_z * self.auxiliary_value(self._top)
+        """Return a proved bound on the optimum, or None if Assumption 1 fails or z0 is infinite."""
+        top = self._top
+        if not top or not self._crowding().holds:
+            return None
+        # A stronger pump can only raise W, and from above the approach does not use the pump.
+        if all(each.holds or (each.name == _PUMP and self.s0 >= top.level) for each in self._needed(top)):
+            return self._largest_z * self.auxiliary_value(top)
+        # Without Proposition 8, W is still at most what a start on the turnpike would earn.
+        return self._largest_z * top.phi * (self.horizon.time if isinstance(self.horizon, Fixed) else 1.0)
 
-    @cached_property
-    def broken(self) -> Assumption | None:
-        """The first assumption that the upper bound needs, and that fails."""
-        if not self._top:
-            return self._pump(math.inf, 0.0) if self._largest_z == math.inf else _one_maximum([None])
-        needed = [self._crowding(), self._pump(self._largest_z, self._top.level)]
-        if not isinstance(self.horizon, Average):
-            needed += [_one_maximum([self._top]), self._no_short_cut(self._top)]
-        return next((each for each in needed if not each.holds), None)
+    def broken(self, turnpike: Turnpike) -> Assumption | None:
+        """Return the first assumption that fails, of those behind the guarantee of the approach to a turnpike."""
+        return next((each for each in (self._crowding(), *self._needed(turnpike)) if not each.holds), None)
+
+    def _needed(self, turnpike: Turnpike) -> tuple[Assumption, ...]:
+        """What Proposition 8 asks for, or for an average Proposition 5."""
+        pump = self._pump(self._largest_z, turnpike.level)
+        if isinstance(self.horizon, Average) or self.z0 == math.inf:
+            return (pump,)
+        return pump, _one_maximum([turnpike]), self._no_short_cut(turnpike)
 
     def assumptions(self) -> tuple[Assumption, ...]:
         """Check Assumptions 1 to 3 for every z1 between z0 and 1, and what Proposition 8 needs besides."""
@@ -102,7 +111,7 @@ class Frame:
         return (*papers, self._no_short_cut(self._top)) if self._top and self.z0 < math.inf else papers
 
     def auxiliary_value(self, turnpike: Turnpike) -> float:
-        """Return W(z1): one bang arc to the turnpike, and then its phi for good (Proposition 8)."""
+        """Return W(z1) as Proposition 8 gives it: one bang arc to the turnpike, and then its phi for good."""
         match self.horizon:
             case Fixed(time):
                 arrival, earned = self._approach(turnpike, time, decay=0.0)
@@ -149,31 +158,46 @@ class Frame:
     def _pump(self, z: float, level: float) -> Assumption:
         """Assumption 2, up to the level approached, for the proofs use no more of it."""
         if z == math.inf:
-            return Assumption(PAPER, "Assumption 2", False, "it needs a start with s0 below s_in")
-        reactor, s = self.reactor, level * _SHARES
-        needed = z * float((self._phi(s, z) / (reactor.s_in - s)).max())
-        detail = f"to raise s to {level:.6g}, d_max must exceed {needed:.6g}; it is {reactor.d_max:g}"
-        return Assumption(PAPER, "Assumption 2", reactor.d_max > needed, detail)
+            return Assumption(PAPER, _PUMP, False, "it needs a start with s0 below s_in")
+        growth, d_max = self.reactor.growth, self.reactor.d_max
+        needed = z * _fastest_growth(growth, self.reactor.s_in, level, z if growth.density_dependent else 1.0)
+        detail = f"to raise s to {level:.6g} and hold it, d_max must exceed {needed:.6g}; it is {d_max:g}"
+        return Assumption(PAPER, _PUMP, d_max > needed, detail)
 
     def _no_short_cut(self, turnpike: Turnpike) -> Assumption:
-        """Close a gap in the proof of Proposition 8, which compares paths as if z did not depend on the control.
+        if abs(self.z0 - 1) <= ROUNDING:  # z stays at 1, and the paper's proof stands
+            return Assumption(PAPER, _ADDED, True, "it asks for nothing where x + s = s_in")
+        growth = self.reactor.growth
+        ratios = (self.z0, 1.0) if growth.density_dependent else (1.0,)
+        return _check_growing_loss(growth, self.reactor.s_in, turnpike, self.s0 > turnpike.level, ratios)
 
-        The comparison is right when paths are timed by z, whose pace is mu. It then needs the loss for a unit of
-        that time to grow with the distance from the turnpike: else a detour to faster growth can pay.
-        """
-        s_in = self.reactor.s_in
-        s = turnpike.level + ((s_in if self.s0 > turnpike.level else 0.0) - turnpike.level) * _OUTWARDS
-        loss = turnpike.phi - self._phi(s, turnpike.z1)
-        ratios = {self.z0, 1.0} if self.reactor.growth.density_dependent else {1.0}
-        on_manifold = abs(self.z0 - 1) <= ROUNDING  # there z stays at 1, and the paper's proof stands
-        for z in () if on_manifold else ratios:
-            mu = self._phi(s, z) / (s_in - s)
-            if len(falls := s[1:][loss[1:] * mu[:-1] < loss[:-1] * mu[1:] * (1 - ROUNDING)]):
-                return Assumption(PAPER, _ADDED, False, f"{_GROWING_LOSS}, but shrinks at s = {falls[0]:.4g}")
-        return Assumption(PAPER, _ADDED, True, _GROWING_LOSS)
 
-    def _phi(self, s: Array, z: float) -> Array:
-        return frame_tapes(self.reactor.growth.kinetics).curve.bind(z, self.reactor.parameters).map(s[:, None])[:, 0]
+def _phi(growth: GrowthLaw, s_in: float, s: Array, z: float) -> Array:
+    return frame_tapes(growth.kinetics).curve.bind(z, s_in, growth.values).map(s[:, None])[:, 0]
+
+
+@lru_cache(maxsize=1024)
+def _fastest_growth(growth: GrowthLaw, s_in: float, level: float, z: float) -> float:
+    s = level * _SHARES
+    return float((_phi(growth, s_in, s, z) / (s_in - s)).max())
+
+
+@lru_cache(maxsize=1024)
+def _check_growing_loss(
+    growth: GrowthLaw, s_in: float, turnpike: Turnpike, above: bool, ratios: tuple[float, ...]
+) -> Assumption:
+    """Close a gap in the proof of Proposition 8, which compares paths as if z did not depend on the control.
+
+    The comparison is right when paths are timed by z, whose pace is mu. It then needs the loss for a unit of
+    that time to grow with the distance from the turnpike: else a detour to faster growth can pay.
+    """
+    s = turnpike.level + (s_in * above - turnpike.level) * _OUTWARDS
+    loss = turnpike.phi - _phi(growth, s_in, s, turnpike.z1)
+    for z in ratios:
+        mu = _phi(growth, s_in, s, z) / (s_in - s)
+        if len(falls := s[1:][loss[1:] * mu[:-1] < loss[:-1] * mu[1:] * (1 - ROUNDING)]):
+            return Assumption(PAPER, _ADDED, False, f"{_GROWING_LOSS}, but shrinks at s = {falls[0]:.4g}")
+    return Assumption(PAPER, _ADDED, True, _GROWING_LOSS)
 
 
 @lru_cache(maxsize=1024)

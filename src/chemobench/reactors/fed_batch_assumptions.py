@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from chemobench.growth import GrowthLaw
+
 from .assumption import Assumption
 from .fed_batch import FedBatchReactor
-from .scan import scan_points
+from .scan import peaks, scan_points
 
 PAPER = "Rapaport and Dochain"
+NO_GROWTH = 1e-14  # a trough of mu this far below its largest value is a zero, but for rounding
 
 
 def check_assumptions(reactor: FedBatchReactor) -> tuple[Assumption, ...]:
@@ -32,17 +35,20 @@ def strong_pump(reactor: FedBatchReactor, levels: Sequence[float]) -> Assumption
 def obstacle(reactor: FedBatchReactor, s0: float, v0: float, x0: float) -> str:
     """Return why no control reaches the target, or "" if one does. Only growth lowers s."""
     if s0 > reactor.s_ref:
-        s = np.geomspace(reactor.s_ref, s0, 257)
-        stalls = s[reactor.growth(s, x0) <= 0]
-        return _unreachable(f"mu is zero at s = {stalls[-1]:.6g}, so s never falls past it") if len(stalls) else ""
+        stall = _highest_stall(reactor.growth, reactor.s_ref, s0, x0)
+        return "" if stall is None else f"mu is zero at s = {stall:.6g}, so s never falls past it to s_ref"
     filled = reactor.s_in - (reactor.s_in - s0) * v0 / reactor.v_max
     if filled > reactor.s_ref and not reactor.growth(np.linspace(s0, reactor.s_ref, 257), x0).any():
-        return _unreachable("filling the tank raises s above s_ref, and mu is zero up to there")
+        return "filling the tank raises s above s_ref, and mu is zero up to there"
     return ""
 
 
-def _unreachable(reason: str) -> str:
-    return f"the target is unreachable: {reason}; change s_ref, s0 or the growth law"
+def _highest_stall(growth: GrowthLaw, low: float, high: float, x: float) -> float | None:
+    s = np.concatenate([[low, high], scan_points(low, high)])
+    mu = growth(s, x)
+    troughs = np.array(peaks(lambda at: -growth(at, x, by_s=1), low, high))  # a scan steps over a double root
+    stalls = np.append(s[mu <= 0], troughs[growth(troughs, x) <= NO_GROWTH * mu.max()])
+    return float(stalls.max()) if len(stalls) else None
 
 
 def positive_growth(reactor: FedBatchReactor) -> Assumption:
