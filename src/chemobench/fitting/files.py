@@ -28,7 +28,9 @@ def fit(data: Path | str, law: str | None = None, **choices: str | int | None) -
         raise InputError(f"{path}: {error}") from None
 
 
-def fit_growth(table: Mapping[str, Any], base_folder: Path | str = ".", s_max: float | None = None) -> Fit:
+def fit_growth(
+    table: Mapping[str, Any], base_folder: Path | str = ".", s_max: float | None = None, quiet: bool = False
+) -> Fit:
     """Return the fit that a suite's `growth = { data = ..., law = ... }` asks for, and log how it was made, once."""
     keys = ("data", "law", *Choices.model_fields)
     for key in table:
@@ -42,7 +44,9 @@ def fit_growth(table: Mapping[str, Any], base_folder: Path | str = ".", s_max: f
     reach = math.inf if s_max is None else s_max
     best = fits.best(reach)
     verb = "Fitted" if law else "No law was named, so chose the best usable one by AICc,"
-    _say_once("\n  ".join([f"{data}: {verb} {best.name}: {best.law}.", *fits.measurements.notes, *fits.remarks(reach)]))
+    account = [f"{data}: {verb} {best.name}: {best.law}.", *fits.measurements.notes, *fits.remarks(reach)]
+    if not quiet:
+        _say_once("\n  ".join(account))
     return best
 
 

@@ -1,0 +1,81 @@
+"""chemobench uncertainty"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from chemobench.errors import InputError
+
+from .compare import suite_of
+from .options import Growth, Methods, Out, Plugins, Settings
+
+if TYPE_CHECKING:
+    from chemobench.runner.suite import Suite
+
+_ERROR = "A standard deviation, such as growth=10%, growth.K=20% or s_in=0.5. A fitted law needs none."
+
+
+def uncertainty(
+    problem: Annotated[str, Argument(metavar="PROBLEM", help="A problem's name, or a suite file.")],
+    growth: Growth = None,
+    law: Annotated[str | None, Option(metavar="NAME", help="The law to fit to a file of rates.")] = None,
+    settings: Settings = None,
+    methods: Methods = None,
+    errors: Annotated[list[str] | None, Option("--error", metavar="KEY=SIZE", help=_ERROR)] = None,
+    samples: Annotated[int, Option(metavar="N", help="How many reactors to draw.")] = 50,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the draws.")] = 0,
+    optimum: Annotated[
+        list[str] | None, Option(metavar="NAME", help="The method that finds each reactor's own optimum.")
+    ] = None,
+    out: Out = None,
+    plugin: Plugins = None,
+) -> None:
+    """Show what an error in the model costs each method.
+
+    Each control is designed for the nominal reactor, replayed on perturbed ones, and scored against their own optima.
+    """
+    from chemobench.api.uncertain import Sampling, by_label
+    from chemobench.reports import console, losses
+    from chemobench.reports.text import file_name
+    from chemobench.runner.folder import exclusive
+    from chemobench.runner.losses import OPTIMISERS, measure_losses
+    from chemobench.runner.perturbation import draw_reactors
+    from chemobench.runner.run import load_plugins
+    from chemobench.runner.suite import located
+
+    load_plugins(plugin)
+    Sampling(samples=samples, seed=seed)
+    stated, optimisers = dict(map(_stated_error, errors or ())), by_label(optimum or OPTIMISERS)
+    suite = _suite(problem, growth, [*(settings or ()), *([f"growth.law={law}"] if law else ())], methods)
+    work = []
+    for case in suite.cases:
+        with located(f"{suite.path.name}: case '{case.name}'" if suite.path else case.name):
+            reactors = draw_reactors(case.spec(), stated, samples, seed, case)
+        work.append((case.name, reactors, {entrant.label: entrant.method() for entrant in case.entrants}))
+    folder = out or Path("out", file_name(f"uncertainty-{suite.name}"))
+    with exclusive(folder):
+        cases = [measure_losses(*each, optimisers, console.track) for each in work]
+        losses.save_losses(cases, folder)
+    console.show(losses.summary_table(cases))
+    for measured in cases:
+        for note in losses.notes(measured):
+            console.say(f"{measured.case}: {note}")
+    console.say(f"wrote the tables and figures to {folder}")
+    raise Exit(0 if all(measured.acceptable for measured in cases) else 1)
+
+
+def _suite(problem: str, growth: str | None, settings: list[str], methods: list[str] | None) -> "Suite":
+    from chemobench.runner.suite_file import read_suite
+
+    if not problem.endswith(".toml"):
+        return suite_of(problem, growth, settings, methods)
+    if growth or settings or methods:
+        raise InputError(f"{problem} sets its own keys and methods; leave out --growth, --law, --set and --method")
+    return read_suite(problem)
+
+
+def _stated_error(text: str) -> tuple[str, str]:
+    """A size alone is that of the growth law."""
+    key, _, size = text.rpartition("=")
+    return key.strip() or "growth", size

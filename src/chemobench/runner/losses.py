@@ -1,0 +1,133 @@
+"""Design each control for the nominal reactor, and replay it on reactors that differ from it."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chemobench.core import Chain, Control, FirstEntry, Method, OpenLoop, Problem
+from chemobench.referee import Status, Verdict, judge
+
+from .attempt import describe_fault, guarded_attempt
+from .perturbation import Reactors
+from .suite import SOLVED_GAP
+
+# By default, the first of these that succeeds gives a reactor's own optimum.
+OPTIMISERS = ("hjb-fixed-point", "casadi-collocation", "pmp-shooting")
+
+Track = Callable[[Sequence[Problem], str], Iterable[Problem]]
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a method made of the nominal reactor."""
+
+    status: Status
+    message: str
+    control: Control | None
+
+    @property
+    def kind(self) -> str:
+        if self.control is None:
+            return ""
+        parts = [phase.control for phase in self.control.phases] if isinstance(self.control, Chain) else [self.control]
+        blind = [isinstance(part, OpenLoop) for part in parts]
+        return "open loop" if all(blind) else "mixed" if any(blind) else "feedback"
+
+
+@dataclass(frozen=True)
+class Score:
+    status: Status
+    objective: float | None
+    message: str
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Every control on one reactor."""
+
+    scores: Mapping[str, Score]  # by the label of the method
+    optimum: float | None
+    found_by: str  # the method that found it, or why none did
+    beaten: bool = False  # a replayed control did clearly better than the optimiser
+
+    def loss(self, label: str) -> float:
+        """Return the relative shortfall: infinite if the control is not admissible, NaN if there is no optimum."""
+        objective = self.scores[label].objective
+        if self.optimum is None:
+            return math.nan
+        return math.inf if objective is None else abs(self.optimum - objective) / (abs(self.optimum) or 1.0)
+
+
+@dataclass(frozen=True)
+class Losses:
+    case: str
+    reactors: Reactors
+    designs: Mapping[str, Design]
+    nominal: Trial
+    trials: tuple[Trial, ...]  # one for each drawn reactor
+
+    def of(self, label: str) -> list[float]:
+        """Return a method's losses on the drawn reactors whose optimum is known."""
+        return [trial.loss(label) for trial in self.trials if trial.optimum is not None]
+
+    @property
+    def acceptable(self) -> bool:
+        designed = all(design.status in ("ok", "unsupported") for design in self.designs.values())
+        return designed and all(trial.optimum is not None for trial in self.trials)
+
+
+def measure_losses(
+    case: str,
+    reactors: Reactors,
+    methods: Mapping[str, Method],
+    optimisers: Mapping[str, Method],
+    track: Track = lambda problems, text: problems,
+) -> Losses:
+    """Solve the nominal reactor once with each method. Only the optimisers see the drawn ones."""
+    designs = {label: _design(reactors.nominal, method) for label, method in methods.items()}
+    controls = {label: design.control for label, design in designs.items() if design.control is not None}
+    problems = [reactors.nominal, *(problem for _, problem in reactors.drawn)]
+    nominal, *trials = (_trial(problem, controls, optimisers) for problem in track(problems, case))
+    return Losses(case, reactors, designs, nominal, tuple(trials))
+
+
+def _design(problem: Problem, method: Method) -> Design:
+    tried = guarded_attempt(problem, method)
+    if tried.verdict.status != "ok" or tried.solution is None:
+        return Design(tried.verdict.status, tried.message, None)
+    control = tried.solution.control
+    if isinstance(problem.horizon, FirstEntry) and isinstance(control, OpenLoop) and control.end < math.inf:
+        control = _held(control)
+    return Design("ok", tried.message, control)
+
+
+def _held(control: OpenLoop) -> OpenLoop:
+    """Keep the last value for ever. A slower reactor then costs a wait, where it would else miss its target."""
+    last = np.zeros_like(control.coefficients[:1])
+    last[0, 0] = control(np.nextafter(control.end, 0))
+    return OpenLoop(np.append(control.breaks, math.inf), np.concatenate([control.coefficients, last]))
+
+
+def _trial(problem: Problem, controls: Mapping[str, Control], optimisers: Mapping[str, Method]) -> Trial:
+    scores = {label: _score(problem, control) for label, control in controls.items()}
+    reasons = []
+    for name, method in optimisers.items():
+        tried = guarded_attempt(problem, method)
+        if (found := tried.verdict.objective) is None:
+            reasons.append(f"{name}: {tried.message}")
+            continue
+        values = [(found, name)] + [(each.objective, by) for by, each in scores.items() if each.objective is not None]
+        best, finder = max(values, key=lambda pair: problem.sign * pair[0])
+        beaten = abs(best - found) > SOLVED_GAP * (abs(best) or 1.0)
+        return Trial(scores, best, f"the replay of {finder}" if beaten else name, beaten)
+    return Trial(scores, None, "; ".join(reasons))
+
+
+def _score(problem: Problem, control: Control) -> Score:
+    try:
+        verdict = judge(problem, control)
+    except Exception as error:  # a plug-in's controller may meet a state that it did not expect
+        verdict = Verdict("failed", describe_fault(error))
+    return Score(verdict.status, verdict.objective, verdict.message)
