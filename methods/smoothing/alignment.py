@@ -39,7 +39,11 @@ def aligned(seed: Path, extra: Array, t: Array, y: Array) -> Array:
     u1 = (seed.sample(t)[1] - low) / halves - 1
     free = np.abs(u1) < 1 - ON_BOUND
     ratio = np.where(free, u1 / np.sqrt(1 - np.where(free, u1, 0) ** 2), 0.0)  # equation (50), solved for H_u
-    pressed = np.sign(u1) * np.maximum(np.abs(switching), FIRM * extra)
+    # Beside a singular arc that is itself near a bound, the bang arc must be nearer still.
+    beside = np.column_stack(
+        [np.interp(t, t[on], own[on]) if on.any() else own for on, own in zip(free.T, ratio.T, strict=True)]
+    )
+    pressed = np.sign(u1) * np.maximum(np.abs(switching) + np.sign(u1) * beside * extra, FIRM * extra)
     wanted = np.where(free, extra * ratio, pressed)
 
     sizes = np.maximum(np.abs(y[:, :n]), 0.1 * np.abs(y[:, :n]).max(axis=0)) + 1e-300

@@ -16,6 +16,7 @@ FIRST_EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 FIRST_STRIDE, LONGEST_STRIDE, SHORTEST_STRIDE = math.log(2), math.log(5), math.log(1.02)
 QUICK = 5  # evaluations: after a step that took no more, the next is longer
 MOST_STEPS = 80
+WIDER = 500.0  # tolerances that may lie between the smoothed optimum and the real objective: that gap closes slowly
 OTHER_BRANCH = 1e-3  # a branch that ends this far below its seed, as a share of the objective, is not the seed's
 
 
@@ -58,7 +59,7 @@ class Smoothed:
     def warning(self) -> str:
         if self.finished:
             return ""
-        return f"the path was lost at epsilon = {self.last.epsilon:.3g}, where smoothing costs about {self.loss:.0e} of the objective"
+        return f"continuation stops at epsilon = {self.last.epsilon:.3g}, with up to {self.last.gap:.0e} still to gain"
 
 
 def follow(family: Family, tolerance: float, final: float | None) -> Smoothed:
@@ -76,20 +77,21 @@ def follow(family: Family, tolerance: float, final: float | None) -> Smoothed:
 
 
 def _descend(family: Family, first: Point, tolerance: float, final: float | None) -> Smoothed:
-    points, stride, sign = [first], FIRST_STRIDE, family.problem.sign
-    loss = abs(first.value - first.objective) / first.size
+    points, stride = [first], FIRST_STRIDE
+    loss = gap = first.gap
     for _ in range(MOST_STEPS):
-        last = points[-1]
-        if finished := (last.epsilon <= final if final else loss <= tolerance):
+        last, excess = points[-1], max(loss, gap / WIDER) / tolerance
+        if finished := (last.epsilon <= final if final else excess <= 1):
             break
-        if (point := family.step(last, max(last.epsilon * math.exp(-stride), final or 0.0))) is None:
-            if (stride := stride / 2) < SHORTEST_STRIDE:
+        # A smaller epsilon than needed only makes the flow stiffer.
+        epsilon = max(last.epsilon * math.exp(-stride), final or last.epsilon / (2 * excess))
+        if (point := family.step(last, epsilon)) is None:
+            if (stride := math.log(last.epsilon / epsilon) / 2) < SHORTEST_STRIDE:
                 break
             continue
         points.append(point)
         # If the loss is proportional to epsilon, this is what remains of it; if it falls faster, less does.
-        loss = abs(point.objective - last.objective) / (last.epsilon / point.epsilon - 1) / point.size
-        if family.state:
-            loss = abs(point.value - point.objective) / point.size
+        gap, change = point.gap, abs(point.objective - last.objective) / point.size
+        loss = min(gap, change / (last.epsilon / epsilon - 1))
         stride = min(stride * (1.5 if point.evaluations <= QUICK else 1), LONGEST_STRIDE)
-    return Smoothed(tuple(points), sign, loss, finished)
+    return Smoothed(tuple(points), family.problem.sign, loss, finished)

@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from chemobench.direct.path import Path
 from chemobench.errors import SolveError
 from chemobench.indirect.ending import Ending
 from chemobench.indirect.extremal import Extremal, Leg, Sketch
-from chemobench.indirect.mesh import place_nodes
 from chemobench.indirect.newton import newton
 from chemobench.indirect.seeds import sketch_of
 from chemobench.indirect.shooting import Shooting
@@ -21,6 +21,7 @@ from chemobench.indirect.truncation import discount_of
 
 from .alignment import aligned
 from .completion import completed
+from .layers import Layer, found_again, layers_of, node_times, pinned_legs, thin
 
 TOLERANCE = 1e-9  # of the integrator and of Newton's method: far below what smoothing itself costs
 FIRST_BUDGET, STEP_BUDGET = 60, 12  # evaluations of the shooting equations, from a coarse guess and from a prediction
@@ -43,43 +44,70 @@ class Point:
     ending: Ending
     evaluations: int
 
+    @property
+    def gap(self) -> float:
+        """The true optimum lies between the two objectives. This is their distance, as a share of their size."""
+        return abs(self.value - self.objective) / self.size
+
 
 class Family:
     """The smoothed problems near a coarse direct solution. The extra control pushes a state, or else the objective."""
 
     def __init__(self, problem: Problem, seed: Path, state: str | None) -> None:
         self.problem, self.seed, self.state = problem, seed, state
-        self._rough = rough = sketch_of(seed)
+        self._layers = layers_of(seed)
+        self._rough = rough = _resampled(seed, self._layers)
         worth = self._leverage(rough.y[:, len(problem.start) :]) * np.exp(-discount_of(problem) * rough.t)
         # At this epsilon the extra control could earn as much as the whole objective.
         self.unit = (seed.size or 1.0) / float(worth[1:] @ np.diff(rough.t))
 
     def begin(self, epsilon: float) -> Point | None:
         with suppress(SolveError):
-            leg, duration = self._leg(epsilon), self.seed.duration
             sketch = Sketch(self._rough.t, self._aligned(epsilon, self._rough.t, self._rough.y))
-            ending = Ending.read(self.problem, leg, duration, sketch.y[-1])
-            shooting = Shooting(self.problem, [leg], [ending.final_time(self.problem, duration)], ending, sketch)
-            z = shooting.guess
-            shooting.nodes(z)[:] = self._aligned(epsilon, shooting.times(z), shooting.nodes(z))
-            return self._solve(epsilon, shooting, z, FIRST_BUDGET)
+            ending = Ending.read(self.problem, self._leg(epsilon), self.seed.duration, sketch.y[-1])
+            for layers in _with_and_without(thin(self._layers, self._leg(epsilon), sketch)):
+                shooting = self._shooting(epsilon, epsilon, sketch, ending, layers)
+                if found := self._solve(epsilon, shooting, shooting.guess, FIRST_BUDGET):
+                    return found
         return None
 
     def step(self, point: Point, epsilon: float) -> Point | None:
-        """Predict along the tangent, which is exact on a singular arc: there H_u is proportional to epsilon."""
         with suppress(SolveError):
-            old, sketch, duration = self._leg(point.epsilon), point.path.sketch, float(point.path.t[-1])
-            wanted = place_nodes(old, sketch, 0.0, duration, haste=(point.epsilon / epsilon) ** 0.5) * duration
-            # On the samples themselves, the old solution needs no interpolation.
-            fractions = np.unique(sketch.t[np.searchsorted(sketch.t, wanted)]) / duration
-            shooting = Shooting(self.problem, [self._leg(epsilon)], [duration], point.ending, sketch, [fractions])
-            here = shooting.linearise(shooting.guess, TOLERANCE, [old])
-            nudged = shooting.linearise(shooting.guess, TOLERANCE, [self._leg(point.epsilon * (1 - NUDGE))])
-            if here and nudged:
-                change = (nudged.residual - here.residual) / NUDGE * (1 - epsilon / point.epsilon)
-                z = shooting.guess + shooting.scales * here.correction(here.residual + change)[0]
-                return self._solve(epsilon, shooting, z, STEP_BUDGET)
+            pinned = thin(found_again(self._layers, point.path), self._leg(point.epsilon), point.path.sketch)
+            for layers in _with_and_without(pinned):
+                if found := self._predict_and_solve(point, epsilon, layers):
+                    return found
         return None
+
+    def _predict_and_solve(self, point: Point, epsilon: float, layers: list[Layer]) -> Point | None:
+        """Predict along the tangent, which is exact on a singular arc: there H_u is proportional to epsilon."""
+        shooting = self._shooting(epsilon, point.epsilon, point.path.sketch, point.ending, layers)
+        here, nudged = (
+            shooting.linearise(shooting.guess, TOLERANCE, self._legs(point.epsilon * factor, layers))
+            for factor in (1, 1 - NUDGE)
+        )
+        if here is None or nudged is None:
+            return None
+        change = (nudged.residual - here.residual) / NUDGE * (1 - epsilon / point.epsilon)
+        z = shooting.guess + shooting.scales * here.correction(here.residual + change)[0]
+        return self._solve(epsilon, shooting, z, STEP_BUDGET)
+
+    def _shooting(
+        self, epsilon: float, sketched: float, sketch: Sketch, ending: Ending, layers: list[Layer]
+    ) -> Shooting:
+        """Lay a mesh for one epsilon over a sketch that belongs to another."""
+        duration = ending.final_time(self.problem, float(sketch.t[-1]))
+        layers = [layer for layer in layers if layer.time < duration]
+        ends, fractions = [*(layer.time for layer in layers), duration], []
+        for start, end in pairwise([0.0, *ends]):
+            times = node_times(self._leg(sketched), sketch, start, end, haste=(sketched / epsilon) ** 0.5)
+            if sketched != epsilon:  # on its own samples, the old solution needs no interpolation
+                times = np.unique(sketch.t[np.searchsorted(sketch.t, times, side="right") - 1].clip(start))
+            fractions.append((times - start) / (end - start or 1.0))
+        return Shooting(self.problem, self._legs(epsilon, layers), ends, ending, sketch, fractions)
+
+    def _legs(self, epsilon: float, layers: list[Layer]) -> list[Leg]:
+        return pinned_legs(self.problem, self._leg(epsilon), self.state, layers)
 
     def _leg(self, epsilon: float) -> Leg:
         return smoothed_leg(self.problem, epsilon, self.state)
@@ -98,14 +126,21 @@ class Family:
         for _ in range(MOST_ENDINGS):
             z, converged, evaluations = newton(shooting, z, TOLERANCE, budget)
             duration = float(shooting.ends(z)[-1])
-            log.debug("epsilon %.3g, %d nodes: %s after %d", epsilon, len(shooting.sizes), converged, evaluations)
-            if not converged or duration <= 0:
+            log.debug(
+                "epsilon %.3g, %d nodes, ends %s: %s after %d",
+                epsilon,
+                len(shooting.sizes),
+                shooting.ends(z),
+                converged,
+                evaluations,
+            )
+            if not converged or (np.diff(shooting.ends(z), prepend=0.0) <= 0).any():
                 return None
-            (path,), values = shooting.trace(z, TOLERANCE), shooting.at_end(z)[:, 0]
+            path, values = Extremal.join(shooting.trace(z, TOLERANCE)), shooting.at_end(z)[:, 0]
             ending = shooting.ending.revised(problem, duration, values, shooting.multipliers(z), shooting.worth)
             if ending == shooting.ending:
                 return self._point(epsilon, path, values[-1], ending, evaluations)
-            shooting = Shooting(problem, shooting.legs, [ending.final_time(problem, duration)], ending, path.sketch)
+            shooting = self._shooting(epsilon, epsilon, path.sketch, ending, [])
             z, budget = shooting.guess, FIRST_BUDGET
         return None
 
@@ -125,3 +160,16 @@ class Family:
         halves = np.ptp(self.problem.control_bounds, axis=1) / 2
         extra = epsilon / np.hypot(halves * path.switching, epsilon)
         return float(epsilon * (path.weights * np.exp(-discount_of(self.problem) * path.t)) @ extra.sum(axis=1))
+
+
+def _with_and_without(layers: list[Layer]) -> list[list[Layer]]:
+    return [layers, []] if layers else [[]]
+
+
+def _resampled(seed: Path, layers: list[Layer]) -> Sketch:
+    """Return a sketch so dense that straight lines follow the seed's polynomials."""
+    if seed.mesh.degree == 1:
+        return sketch_of(seed)
+    t = seed.mesh.split(np.full(len(seed.mesh), 32))
+    t = np.unique(np.concatenate([t, *(layer.time * (1 + np.array([-1e-9, 1e-9])) for layer in layers)]))
+    return Sketch(t, np.hstack([seed.sample(t)[0], seed.costates_at(t)]))

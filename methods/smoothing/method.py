@@ -16,24 +16,17 @@ from chemobench.reactors.fed_batch import FedBatchReactor
 from .alignment import switching_tape
 from .continuation import Smoothed, follow
 from .family import Family
-
-# Acting on the objective, the extra control costs the real one about epsilon squared. Acting on a state, it costs
-# epsilon, and the flow would be too stiff at the same tolerance.
-ON_OBJECTIVE, ON_STATE = 1e-6, 1e-4
+from .layers import pin_tape
 
 
 class Smoothing(Indirect):
     """Smooth the Hamiltonian with an extra control of size epsilon, shoot, and follow the solution as epsilon falls."""
 
     name: ClassVar[str] = "smoothing"
-    extra: Literal["substrate", "objective"] | None = Field(
-        None, description="what the extra control acts on; by default a fed-batch's substrate, or else the objective"
+    extra: Literal["objective", "substrate"] = Field(
+        "objective", description="what the extra control acts on; the substrate is for fed-batch, as in the paper"
     )
-    tolerance: Positive | None = Field(
-        None,
-        lt=1,
-        description="estimated relative loss at which epsilon stops falling; by default 1e-6, or 1e-4 on the substrate",
-    )
+    tolerance: Positive = Field(1e-6, lt=1, description="estimated relative loss at which epsilon stops falling")
     epsilon: Positive | None = Field(
         None, description="stop at this epsilon instead: a rate of the substrate or of the objective"
     )
@@ -48,16 +41,14 @@ class Smoothing(Indirect):
         return super().decline(problem)
 
     def prepare(self, problem: Problem) -> None:
-        smoothed_flow(problem.system, self._pushed(problem)).prepare()
+        smoothed_flow(problem.system, self._pushed).prepare()
         switching_tape(problem.system)
+        pin_tape(problem.system, self._pushed)
         super().prepare(problem)
 
     def solve_finite(self, problem: Problem) -> Solution:
-        state = self._pushed(problem)
-        tolerance = self.tolerance or (ON_STATE if state else ON_OBJECTIVE)
-
         def polish(seed: Path) -> Smoothed:
-            return follow(Family(problem, seed, state), tolerance, self.epsilon)
+            return follow(Family(problem, seed, self._pushed), self.tolerance, self.epsilon)
 
         best = best_from_seeds(problem, polish)
         found = best.found
@@ -65,5 +56,6 @@ class Smoothing(Indirect):
             found.last.control, found.last.value, best.warning or found.warning, found, {"epsilon": found.last.epsilon}
         )
 
-    def _pushed(self, problem: Problem) -> str | None:
-        return "s" if isinstance(problem.reactor, FedBatchReactor) and self.extra != "objective" else None
+    @property
+    def _pushed(self) -> str | None:
+        return "s" if self.extra == "substrate" else None
