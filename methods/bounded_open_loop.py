@@ -2,16 +2,16 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from chemobench.core import Method, OpenLoop, Problem, Solution
 from chemobench.errors import InputError, Unsupported
 from chemobench.inputs import NonNegative, Positive, Seed
 from chemobench.reactors.digester import NOT_A_DIGESTER, Digester
-from chemobench.reactors.digester_band import band_of, check_band_order
+from chemobench.reactors.digester_band import BodBand, band_of
 from chemobench.reactors.digester_equilibria import best_steady_state, safe_dilution, safe_range
 
 RANDOM_PIECES = 256  # then a random control repeats, so that it is defined for ever and has an exact average
@@ -34,7 +34,7 @@ class BoundedOpenLoop(Method):
     times: tuple[NonNegative, ...] = Field(
         (), description="when each of `values` begins, from 0; without it they share `period` equally and repeat"
     )
-    bod_band: Annotated[tuple[Positive, Positive], AfterValidator(check_band_order)] | None = Field(
+    bod_band: BodBand | None = Field(
         None, description="the band; by default the problem's, or else a narrow one round the best steady state"
     )
 
@@ -60,7 +60,7 @@ class BoundedOpenLoop(Method):
         control = self._given(problem, low, high) if self.values else self._drawn(problem, low, high)
         message = ""
         if high >= (safe := safe_dilution(digester)):
-            message = f"above u = {safe:.4g} washout is stable, so some starts never reach the band; choose a lower one"
+            message = f"above u = {safe:.4g} washout is stable, so some starts are lost; lower the band, or u_min"
         return Solution(control, message=message, columns={"u_low": low, "u_high": high})
 
     def _edges(self, digester: Digester, u_min: float, u_max: float) -> tuple[float, float]:

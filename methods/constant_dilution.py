@@ -36,20 +36,32 @@ class ConstantDilution(Method):
     def solve(self, problem: Problem) -> Solution:
         digester = problem.reactor
         assert isinstance(digester, Digester)
-        u = _default_dilution(digester, *problem.control_bounds[0]) if self.u is None else self.u
+        u, note = _default_dilution(digester, *problem.control_bounds[0]) if self.u is None else (self.u, "")
         rest = at_dilution(digester, u)
         claimed = rest.methane if rest and isinstance(problem.horizon, Average) else None
-        return Solution(OpenLoop.constant(u), claimed, _warning(digester, u, rest), rest, {"dilution": u})
+        return Solution(OpenLoop.constant(u), claimed, _warning(digester, u, rest) or note, rest, {"dilution": u})
 
 
-def _default_dilution(digester: Digester, u_min: float, u_max: float) -> float:
+def _default_dilution(digester: Digester, u_min: float, u_max: float) -> tuple[float, str]:
+    """Return the dilution, and a note if caution costs methane."""
     if digester.bod_band is None:
-        best = best_steady_state(digester, *safe_range(digester, u_min, u_max))
-        return float(best.u) if best else u_min
+        return _best_safe_dilution(digester, u_min, u_max)
     band = band_of(digester, digester.bod_band)
     if u_min <= band.middle.u <= u_max:
-        return float(band.middle.u)
-    return sum(min(max(float(edge.u), u_min), u_max) for edge in (band.low, band.high)) / 2
+        return float(band.middle.u), ""
+    return sum(min(max(float(edge.u), u_min), u_max) for edge in (band.low, band.high)) / 2, ""
+
+
+def _best_safe_dilution(digester: Digester, u_min: float, u_max: float) -> tuple[float, str]:
+    best = best_steady_state(digester, u_min, u_max)
+    safe_max = safe_range(digester, u_min, u_max)[1]
+    if best is None or best.u <= safe_max:
+        return float(best.u) if best else u_min, ""
+    cautious = best_steady_state(digester, u_min, safe_max) or best
+    return float(cautious.u), (
+        f"u = {cautious.u:.6g} keeps clear of washout, which the best steady state, at u = {best.u:.6g}, does not; "
+        "give that as `u`, or use methane-feedback"
+    )
 
 
 def _warning(digester: Digester, u: float, rest: SteadyState | None) -> str:

@@ -11,9 +11,10 @@ from chemobench.numerics.methane_gain import gain_feedback, gain_law
 from chemobench.reactors.digester import NOT_A_DIGESTER, Coefficients, Digester
 from chemobench.reactors.digester_assumptions import monotone_balance
 from chemobench.reactors.digester_band import band_of
-from chemobench.reactors.digester_equilibria import SteadyState, at_gain, best_steady_state
+from chemobench.reactors.digester_equilibria import SteadyState, at_gain, best_steady_state, safe_dilution
 
 MARGIN = 1.02  # a gain that must be raised goes this far past the bound, at which the worst plant would starve
+ROUNDING = 1e-9  # an equilibrium that was placed on a bound of the pump comes back this near to it
 
 
 class MethaneFeedback(Method):
@@ -69,7 +70,12 @@ class MethaneFeedback(Method):
             beta = MARGIN * least
         rest = at_gain(digester, beta)
         notes += _warnings(digester, rest)
-        claimed = rest.methane if isinstance(problem.horizon, Average) and u_min <= rest.u <= u_max else None
+        within = u_min * (1 - ROUNDING) <= rest.u <= u_max * (1 + ROUNDING)
+        if not within:
+            notes.append(f"the gain's equilibrium needs u = {rest.u:.6g}, beyond the bounds [{u_min:g}, {u_max:g}]")
+        if u_min >= (safe := safe_dilution(digester)):
+            notes.append(f"washout is possible, for the feed cannot be cut to below {safe:.4g}; lower u_min")
+        claimed = rest.methane if isinstance(problem.horizon, Average) and within else None
         return Solution(gain_feedback(problem, beta), claimed, "; ".join(notes), rest, {"beta": beta})
 
 

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import casadi as ca
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from chemobench.arrays import Array
 from chemobench.core import (
@@ -75,12 +75,21 @@ class QuantizedFeedback(Method):
 
     name: ClassVar[str] = "quantized-feedback"
     dilutions: tuple[NonNegative, ...] | None = Field(
-        None, description="one for each region, the last being the set point; by default mid-way in what is admissible"
+        None, description="one for each region, the last being the set point; by default they are designed"
+    )
+    place: Positive = Field(
+        0.5, lt=1, description="where a designed dilution lies in its admissible interval; the middle is most robust"
     )
     seed: Seed = Field(0, description="seed of the sensor's choice where regions overlap")
     step: Positive | None = Field(
         None, description="time between readings where regions overlap; by default the paper's 0.05, in days"
     )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.dilutions is not None and "place" in self.model_fields_set:
+            raise ValueError("key 'place': `dilutions` replaces the design; remove one of the two")
+        return self
 
     def decline(self, problem: Problem) -> str | None:
         reactor = problem.reactor
@@ -103,7 +112,7 @@ class QuantizedFeedback(Method):
         assert isinstance(reactor, QuantizedChemostat)
         sensor = reactor.sensor
         intervals = tuple(reactor.admissible(region) for region in range(sensor.regions))
-        design = Design(self.dilutions or _choose(reactor, intervals), intervals)
+        design = Design(self.dilutions or _choose(reactor, intervals, self.place), intervals)
         control = (
             UncertainReading(sensor, design.dilutions, self.step or _default_step(reactor.set_point), self.seed)
             if sensor.overlap
@@ -122,8 +131,8 @@ def _usable(reactor: QuantizedChemostat, interval: Interval) -> Interval:
     return Interval(interval.low, min(interval.high, reactor.set_point))
 
 
-def _choose(reactor: QuantizedChemostat, intervals: tuple[Interval, ...]) -> tuple[float, ...]:
-    """Take the middle of each interval, which is furthest from breaking either condition."""
+def _choose(reactor: QuantizedChemostat, intervals: tuple[Interval, ...], place: float) -> tuple[float, ...]:
+    """Take a dilution from each interval, or say which region has none."""
     y_a, *saddles = reactor.steady_output(reactor.equilibria(reactor.set_point)).tolist()
     y_b, sensor = max(saddles, default=0.0), reactor.sensor
     usable = [_usable(reactor, interval) for interval in intervals[:-1]]
@@ -147,7 +156,7 @@ def _choose(reactor: QuantizedChemostat, intervals: tuple[Interval, ...]) -> tup
     ]
     if faults:
         raise Unsupported("; ".join([*faults, _finer_sensor(reactor)]))
-    return (*((low + high) / 2 for low, high in usable), reactor.set_point)
+    return (*(low + place * (high - low) for low, high in usable), reactor.set_point)
 
 
 def _finer_sensor(reactor: QuantizedChemostat) -> str:

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import casadi as ca
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from chemobench.core import Assumption, Average, Equations, FirstEntry, Fixed, Horizon, Problem, ProblemSpec, System
 from chemobench.growth import LAWS, Growth, GrowthLaw, Kinetics, check_law
 from chemobench.inputs import Inputs, NonNegative, Positive
 from chemobench.reactors.digester import STATES, Coefficients, Digester
 from chemobench.reactors.digester_assumptions import check_assumptions
-from chemobench.reactors.digester_band import band_of, check_band_order, parallelograms
+from chemobench.reactors.digester_band import BodBand, band_of, parallelograms
 from chemobench.reactors.digester_equilibria import steady_curve
 from chemobench.reactors.scan import scan_points
 
@@ -156,9 +156,7 @@ class Am1Steering(_Am1Keys):
 
     name: ClassVar[str] = "am1-steering"
     example: ClassVar[Mapping[str, Any]] = _EXAMPLE | {"bod_band": [12, 20]}
-    bod_band: Annotated[tuple[Positive, Positive], AfterValidator(check_band_order)] = Field(
-        description="[low, high]: the band in which the BOD, (k2/k1) s1 + s2, is to stay"
-    )
+    bod_band: BodBand = Field(description="[low, high]: the band in which the BOD, (k2/k1) s1 + s2, is to stay")
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:

@@ -76,7 +76,7 @@ def test_two_corners_of_each_parallelogram_are_equilibria_and_all_lie_on_two_sid
     assert first.corners()[[1, 3]] == pytest.approx(np.array([band.low[:2], band.high[:2]]))
     assert second.corners()[[1, 3]] == pytest.approx(np.array([(12, band.low.x2), (20, band.high.x2)]))
     for shape in (first, second):
-        assert np.sort(shape.excess(*shape.corners().T), axis=0).T == pytest.approx(np.tile([-1, -1, 0, 0], (4, 1)))
+        assert pytest.approx(np.tile([-1, -1, 0, 0], (4, 1))) == np.sort(shape.excess(*shape.corners().T), axis=0).T
 
 
 @given(st.lists(st.floats(0, 1), min_size=5, max_size=5), st.integers(0, 3))
@@ -121,6 +121,7 @@ def test_a_broken_assumption_is_named(case, changes, name):
     [
         ({"bod_band": [20, 12]}, "bod_band.*is empty"),
         ({"bod_band": [12, 12]}, "bod_band.*is empty"),
+        ({"bod_band": [12]}, "bod_band.*two numbers"),
         ({"bod_band": [12, 100]}, "bod_band.*no equilibrium.*below 64"),
         ({"bod_band": [50, 80]}, "bod_band.*no stable equilibrium"),
         ({"bod_band": [30, 40], "m1": 0.5}, "bod_band.*acidogens.*washout"),

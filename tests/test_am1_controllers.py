@@ -49,6 +49,17 @@ def test_the_middle_of_the_band_takes_the_reference_time():
     assert solved(STEERING.problem(), "constant-dilution").verdict.objective == pytest.approx(14.7809903199, rel=1e-10)
 
 
+def test_collocation_matches_the_best_known_steering_time():
+    assert solved(STEERING.problem(), "casadi-collocation").verdict.objective == pytest.approx(STEERING.value, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", METHODS[:3])
+def test_a_start_in_both_parallelograms_takes_no_time(name):
+    middle = band_of(STEERING.problem().reactor, (12, 20)).middle
+    start = dict(zip(("s1", "x1", "s2", "x2"), middle, strict=False))
+    assert solved(STEERING.problem(start=start), name).verdict.objective == 0
+
+
 @pytest.mark.parametrize("name", METHODS[:3])
 def test_entry_times_are_the_same_in_other_units(name):
     hours = {"m1": 1.2 / 24, "m2": 0.74 / 24, "u_min": 0.05 / 24, "u_max": 1.2 / 24}
@@ -157,6 +168,25 @@ def test_extremum_seeking_follows_the_measured_flow_and_not_the_model():
     while phase.until < math.inf:
         phase = decide(phase.until, None, [1 - (phase.control(0)[0] - 0.3) ** 2])
     assert phase.control(0)[0] == pytest.approx(0.3, abs=1e-5)
+
+
+def test_a_dilution_below_the_papers_bound_can_still_end_in_washout():
+    problem = AVERAGE.problem(start={"s1": 5.4, "x1": 0.4, "s2": 80, "x2": 1e-4}, u_max=1.2)
+    digester = problem.reactor
+    assert min(digester.growth1(7.5), digester.growth2(75)) / 0.5 > 1.04
+    assert path(problem, "constant-dilution", 5000, u=1.04).state[3] < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "keys", "words"),
+    [
+        ("constant-dilution", AVERAGE, {"kI": 6}, "keeps clear of washout"),
+        ("methane-feedback", STEERING, {"u_max": 0.4}, "beyond the bounds"),
+        ("methane-feedback", AVERAGE, {"u_min": 1.05, "u_max": 1.2}, "washout is possible"),
+    ],
+)
+def test_a_default_that_falls_short_says_why(name, case, keys, words):
+    assert words in method(name).solve(case.problem(**keys)).message
 
 
 def test_washout_is_called_by_its_name():

@@ -7,6 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from chemobench import plugins
+from chemobench.core import OpenLoop
 from chemobench.errors import InputError, Unsupported
 from chemobench.numerics.simulation import Simulation
 from chemobench.reactors.quantized import Sensor
@@ -75,6 +76,53 @@ def test_a_trace_of_biomass_still_reaches_the_top_region(x0):
     assert outputs(problem, solved(problem, "quantized-feedback").verdict.trajectory.states)[-1] == pytest.approx(4)
 
 
+def test_entry_is_found_although_the_last_threshold_is_also_the_target():
+    sensors = [Sensor.equidistant(regions, 4) for regions in (4, 8, 16, 24)]
+    times = [
+        solved(CASE.problem(thresholds=each.thresholds), "quantized-feedback").verdict.objective for each in sensors
+    ]
+    assert times == sorted(times, reverse=True)
+
+
+def test_a_design_takes_its_place_in_each_interval():
+    design = Feedback(place=0.25).solve(CASE.problem()).details
+    assert design.dilutions == pytest.approx([0.1562, 0.2677, 0.3813, 0.47], abs=1e-4)
+    with pytest.raises(InputError, match="key 'place'"):
+        Feedback(place=0.25, dilutions=PRINTED)
+
+
+def test_a_start_in_the_top_region_takes_no_time():
+    assert solved(CASE.problem(s0=3, x0=1), "quantized-feedback").verdict.objective == 0
+
+
+def test_the_optimum_with_full_information_stops_the_feed():
+    problem = CASE.problem()
+    batch = Simulation(problem).run(OpenLoop.constant(0), 100).t
+    assert solved(problem, "casadi-collocation").verdict.objective == pytest.approx(batch, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "growth",
+    [
+        {"law": "contois", "mu_max": 0.74, "K": 1},
+        {"law": "aiba", "mu_max": 0.74, "K": 0.59, "Ki": 20},
+        "0.74*s/(0.59 + s + s^2/16.4) + 0.2*s/(1 + s)*exp(-((s - 17)/2)^2)",
+    ],
+    ids=["contois", "aiba", "two-peaks"],
+)
+@pytest.mark.parametrize("start", [(29, 1e-3), (0.1, 0.01), (15, 0.5), (40, 2)])
+def test_the_design_is_stable_for_other_laws(growth, start):
+    problem = CASE.problem(growth=growth, thresholds=np.linspace(0.5, 4, 8).tolist(), s0=start[0], x0=start[1])
+    plant = Simulation(problem, stop_at_target=False).run(Feedback().solve(problem).control, 1000)
+    assert plant.state[0] == pytest.approx(problem.reactor.equilibria(0.47)[0], rel=1e-6)
+
+
+def test_a_first_dilution_that_outruns_growth_in_the_feed_is_called_washout():
+    outcome = attempt(CASE.problem(), Feedback(dilutions=[0.27, *PRINTED[1:]]))
+    assert outcome.verdict.status == "infeasible"
+    assert "washout" in outcome.solution.message
+
+
 def test_three_regions_suffice_although_the_paper_denies_it():
     assert solved(CASE.problem(thresholds=[2, 4]), "quantized-feedback").verdict.objective < 60
 
@@ -99,8 +147,9 @@ def test_a_bad_dilution_sticks_at_a_sliding_equilibrium_without_chatter():
     widths=st.lists(st.floats(1, 1.5), min_size=3, max_size=7),
     place=st.floats(0.3, 0.7),
     overlap=st.sampled_from([0, 0, 0.1]),
+    share=st.floats(0.1, 0.7),
 )
-def test_any_designed_controller_is_globally_stable(s0, x0, set_point, inhibition, widths, place, overlap):
+def test_any_designed_controller_is_globally_stable(s0, x0, set_point, inhibition, widths, place, overlap, share):
     keys = {"growth": {"law": "haldane", "mu_max": 0.74, "K": 0.59, "Ki": inhibition}, "set_point": set_point}
     reactor = CASE.problem(**keys).reactor
     rests = reactor.equilibria(set_point)
@@ -108,7 +157,7 @@ def test_any_designed_controller_is_globally_stable(s0, x0, set_point, inhibitio
     thresholds = (y_b + place * (y_a - y_b)) * np.cumsum(widths) / sum(widths)
     problem = CASE.problem(**keys, s0=s0, x0=x0, thresholds=thresholds.tolist(), overlap=overlap)
     try:
-        control = Feedback(step=0.2).solve(problem).control
+        control = Feedback(step=0.2, place=share).solve(problem).control
     except Unsupported:
         assume(False)
     plant = Simulation(problem, stop_at_target=False).run(control, 300)

@@ -4,7 +4,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from chemobench import plugins
+from chemobench.arrays import Array
 from chemobench.core import Problem, ProblemSpec
 from chemobench.reactors.digester import Digester
 
@@ -21,3 +24,8 @@ def spec_of(name: str, **changes: Any) -> ProblemSpec:
 def digester_of(problem: Problem) -> Digester:
     assert isinstance(problem.reactor, Digester)
     return problem.reactor
+
+
+def outside(problem: Problem, states: Array) -> Array:
+    """Return how far each state is beyond the furthest side of the parallelograms, in widths; negative inside."""
+    return np.asarray(problem.system.target(0, states.T, problem.parameters).full().max(axis=0))

@@ -12,10 +12,11 @@ from chemobench.reactors.digester_band import Parallelogram, band_of
 from chemobench.reports import style
 from chemobench.reports.study import Workspace
 
-from .cases import STEERING, digester_of, spec_of
+from .cases import STEERING, digester_of, outside, spec_of
 
 RUNS = 30
 DAYS = 80.0
+ROUNDING = 1e-9  # widths: a path that rests on a corner is this near to it, on either side
 START_RANGES = {"s1": (0.5, 7.0), "x1": (0.1, 1.3), "s2": (2.0, 50.0), "x2": (0.03, 0.2)}
 
 
@@ -23,7 +24,7 @@ START_RANGES = {"s1": (0.5, 7.0), "x1": (0.1, 1.3), "s2": (2.0, 50.0), "x2": (0.
 class Run:
     t: Array
     states: Array
-    outside: Array  # the distance beyond the nearest side of either parallelogram, in widths; negative inside
+    outside: Array
 
     @property
     def entered(self) -> Array:
@@ -36,7 +37,7 @@ def simulate(seed: int) -> Run:
     problem = spec_of(STEERING, start={name: random.uniform(*ends) for name, ends in START_RANGES.items()}).build()
     method = plugins.load("method", "bounded-open-loop")(signal=("random", "bang-bang")[seed % 2], seed=seed, period=8)
     path = Simulation(problem, stop_at_target=False).run(method.solve(problem).control, DAYS).trajectory()
-    return Run(path.t, path.states, problem.system.target(0, path.states.T, problem.parameters).full().max(axis=0))
+    return Run(path.t, path.states, outside(problem, path.states))
 
 
 def report(workspace: Workspace) -> None:
@@ -55,17 +56,17 @@ def report(workspace: Workspace) -> None:
     for edge in digester.bod_band:
         axes[1, 0].axhline(edge, color=style.BLACK, linewidth=1)
     (left, bottom), (right, top) = second.corners().min(axis=0), second.corners().max(axis=0)
-    axes[0, 0].set(xlabel="$s_1$ (g/L)", ylabel="$x_1$ (g/L)", title="acidogenesis")
-    axes[0, 1].set(xlabel="BOD (mmol/L)", ylabel="$x_2$ (g/L)", title="methanogenesis")
-    axes[1, 0].set(xlabel="time (d)", ylabel="BOD (mmol/L)", title="the band")
-    axes[1, 1].set(xlabel="BOD (mmol/L)", ylabel="$x_2$ (g/L)", title="methanogenesis, enlarged")
+    axes[0, 0].set(xlabel="$s_1$ (g/L)", ylabel="$x_1$ (g/L)", title="(a) acidogenesis")
+    axes[0, 1].set(xlabel="BOD (mmol/L)", ylabel="$x_2$ (g/L)", title="(b) methanogenesis")
+    axes[1, 0].set(xlabel="time (d)", ylabel="BOD (mmol/L)", title="(c) the band", xlim=(0, DAYS))
+    axes[1, 1].set(xlabel="BOD (mmol/L)", ylabel="$x_2$ (g/L)", title="(d) methanogenesis, enlarged")
     axes[1, 1].set(xlim=(0.85 * left, 1.1 * right), ylim=(0.97 * bottom, 1.03 * top))
     style.legend(figure)
     caption = f"Theorem 4: {RUNS} random starts, each under its own random control between u- and u+."
     workspace.figure("parallelograms", figure, caption)
     inside = [run for run in runs if run.entered.any()]
     entries = [run.t[run.entered][0] for run in inside]
-    left_again = sum(bool((run.outside[run.entered] > 1e-9).any()) for run in inside)
+    left_again = sum(bool((run.outside[run.entered] > ROUNDING).any()) for run in inside)
     workspace.note(
         f"{len(inside)} of {RUNS} runs entered both parallelograms, after {min(entries):.1f} to {max(entries):.1f} "
         f"days, and {left_again} left again by day {DAYS:g}. Assumption A7 fails here, so the theorem did not "
@@ -76,6 +77,7 @@ def report(workspace: Workspace) -> None:
 def _draw(panel: Axes, across: Array, up: Array, entered: Array) -> None:
     before = np.count_nonzero(~entered) + 1
     panel.plot(across[:before], up[:before], color=style.ORANGE, linewidth=0.5, label="before entry")
+    panel.plot(across[0], up[0], ".", color=style.ORANGE, markersize=3)
     panel.plot(across[entered], up[entered], color=style.BLUE, linewidth=0.4, label="after entry", zorder=3)
 
 

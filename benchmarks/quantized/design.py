@@ -14,6 +14,7 @@ from .setting import DILUTIONS, OVERLAP, problem_with, reactor_of
 
 REGIONS = (2, 3, 4, 5, 6, 8, 12, 16, 24, 32)
 SEEDS = 5
+LOW_PLACE = 0.1  # near the slow end of each interval, which suits a start with much substrate
 
 
 def report(workspace: Workspace) -> None:
@@ -26,7 +27,13 @@ def report(workspace: Workspace) -> None:
         "Time to reach the top regular domain from s = 25, x = 0.05. Collocation sees the whole state.",
         formats={"entry time (d)": ".6f", "lost": ".0%"},
     )
+    _sliding_note(workspace)
     _entry_times(workspace, float(rows["objective"][rows["case"] == "four-regions"].min()))
+
+
+def _sliding_note(workspace: Workspace) -> None:
+    result = chemobench.solve(problem_with(3), {"name": "quantized-feedback", "dilutions": DILUTIONS[3]})
+    workspace.note(f"Three regions with the dilutions of Figure 2 are {result.status}: {result.verdict.message}.")
 
 
 def _interval_table(workspace: Workspace) -> None:
@@ -39,8 +46,10 @@ def _interval_table(workspace: Workspace) -> None:
             lines.append((regions, overlap, k + 1, *interval, dilution, verdict))
     columns = ["regions", "overlap", "region", "D above", "D below", "D in Figures 2 and 3", "admissible"]
     caption = "What Conditions (5) to (7) admit. Three perfect regions leave a narrow choice, which the paper denies."
-    formats = {"D above": ".4f", "D below": ".4f"}
+    formats = {"D above": ".4f", "D below": ".4f", "D in Figures 2 and 3": ".2f"}
     workspace.table("admissible-dilutions", pd.DataFrame(lines, columns=columns), caption, formats=formats)
+    working, best = reactor.steady_output([reactor.equilibria(reactor.set_point)[0], reactor.most_productive()])
+    workspace.note(f"The set point {reactor.set_point:g} gives {working / best:.1%} of the best steady output.")
 
 
 def _interval_figure(workspace: Workspace) -> None:
@@ -57,42 +66,43 @@ def _interval_figure(workspace: Workspace) -> None:
             panel.fill_betweenx(levels, *reactor.admissible(k), color=style.GREEN, alpha=0.35, label="admissible")
             panel.plot([dilution] * 2, levels, color=style.BLACK, linewidth=1, label="dilution of Figure 2")
             panel.axhline(levels[0], color=style.GREY, linewidth=0.4)
-        panel.set(xlabel="dilution D (1/d)", title=f"{regions} regions", xlim=(0, None), ylim=(0, None))
-    panels[0].set(ylabel="output y")
+        panel.set(xlabel="dilution $D$ (1/d)", title=f"{regions} regions", xlim=(0, None), ylim=(0, None))
+    panels[0].set(ylabel="output $y$ (L/L/d)")
     style.legend(figure)
     caption = "A dilution is admissible in a region if the whole region lies between its two equilibria."
     workspace.figure("admissible-dilutions", figure, caption)
 
 
-def _entry_time(regions: int, overlap: float = 0.0, seed: int = 0) -> float:
+def _entry_time(regions: int, overlap: float = 0.0, **options: float) -> float:
     """Return NaN if no design exists."""
-    result = chemobench.solve(problem_with(regions, overlap=overlap), {"name": "quantized-feedback", "seed": seed})
+    result = chemobench.solve(problem_with(regions, overlap=overlap), {"name": "quantized-feedback", **options})
     return np.nan if result.status == "unsupported" else float(result.require_ok().objective or 0.0)
 
 
 def _entry_times(workspace: Workspace, optimum: float) -> None:
-    perfect = np.array([_entry_time(regions) for regions in REGIONS])
-    uncertain = np.array([[_entry_time(regions, OVERLAP, seed) for seed in range(SEEDS)] for regions in REGIONS])
-    means = uncertain.mean(axis=1)
+    series = {
+        "perfect": [_entry_time(regions) for regions in REGIONS],
+        "overlapping": [np.mean([_entry_time(n, OVERLAP, seed=seed) for seed in range(SEEDS)]) for n in REGIONS],
+        "perfect, low dilutions": [_entry_time(regions, place=LOW_PLACE) for regions in REGIONS],
+    }
     workspace.table(
         "entry-time",
-        pd.DataFrame(
-            {"regions": REGIONS, "perfect": perfect, "times the optimum": perfect / optimum, "overlapping": means}
-        ),
-        f"Days to the top region under designed dilutions; with overlaps, the mean of {SEEDS} seeds. "
-        "An empty cell has no valid design.",
-        formats={"perfect": ".4f", "times the optimum": ".2f", "overlapping": ".2f"},
+        pd.DataFrame({"regions": REGIONS} | series),
+        f"Days to the top region under designed dilutions; with overlaps, the mean of {SEEDS} seeds. Low dilutions lie "
+        f"{LOW_PLACE:.0%} of the way up their intervals, the others half way. An empty cell has no valid design.",
+        formats=dict.fromkeys(series, ".2f"),
     )
     figure, panel = style.figure()
-    panel.plot(REGIONS, perfect, "o-", color=style.BLACK, markersize=4, linewidth=1, label="perfect regions")
-    panel.plot(REGIONS, means, "s", color=style.BLUE, fillstyle="none", label="overlapping regions")
+    looks = zip(("o-", "s", "^-"), (style.BLACK, style.BLUE, style.GREEN), ("full", "none", "full"), strict=True)
+    for (label, times), (shape, colour, fill) in zip(series.items(), looks, strict=True):
+        panel.plot(REGIONS, times, shape, color=colour, fillstyle=fill, markersize=5, linewidth=1, label=label)
     panel.axhline(optimum, label="optimum with full information", **style.style_of("casadi-collocation").line)
     panel.set(xlabel="number of regions", ylabel="entry time (d)", xscale="log", ylim=(0, None))
     panel.set_xticks(REGIONS[1:], map(str, REGIONS[1:]))
     panel.minorticks_off()
     style.legend(panel)
     caption = (
-        "Entry time against the number of regions. A finer sensor alone does not close the gap: the conditions "
-        "keep the reactor fed, whereas from this start the optimum stops the feed."
+        "Entry time against the number of regions. From this start the optimum stops the feed, so a finer sensor pays "
+        "most where it is used to feed less."
     )
     workspace.figure("entry-time", figure, caption)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
+from chemobench import plugins
 from chemobench.core import Problem
 from chemobench.reactors.scan import scan_points
 from chemobench.reports import style
@@ -33,26 +34,33 @@ def crossings(problem: Problem, dilutions: tuple[float, ...]) -> list[Crossing]:
 
 
 def report(workspace: Workspace) -> None:
-    figure, panels = style.figure(2, 1, width=6, height=3)
-    for panel, (regions, dilutions) in zip(panels, DILUTIONS.items(), strict=True):
+    designed = plugins.load("method", "quantized-feedback")().solve(problem_with(3)).details.dilutions
+    graphs = {
+        "4 regions, as in Figure 2": DILUTIONS[4],
+        "3 regions, as in Figure 2": DILUTIONS[3],
+        "3 regions, designed": designed,
+    }
+    figure, panels = style.figure(len(graphs), 1, width=6, height=3.2)
+    for panel, (title, dilutions) in zip(panels, graphs.items(), strict=True):
+        regions = len(dilutions)
         for k, dilution in enumerate(dilutions):
             box = {"boxstyle": "round,pad=0.5", "facecolor": "0.88" if k == regions - 1 else "white"}
-            panel.text(k, 0, f"$Y_{k + 1}$\nD = {dilution:g}", ha="center", va="center", bbox=box, fontsize=9)
+            panel.text(k, 0, f"$Y_{k + 1}$\n$D$ = {dilution:.3f}", ha="center", va="center", bbox=box, fontsize=9)
         for k, crossing in enumerate(crossings(problem_with(regions), dilutions)):
             _arrows(panel, k, crossing)
         panel.set(xlim=(-0.4, max(DILUTIONS) - 0.6), ylim=(-1, 1))
-        panel.set_title(f"{regions} regions", loc="left", fontsize=9)
+        panel.set_title(title, loc="left", fontsize=9)
         panel.set_axis_off()
-    caption = "The transition graphs of Figure 2. Where Conditions (5) to (7) hold, the only way is up."
+    caption = "The transition graphs with a perfect sensor. Where Conditions (5) to (7) hold, the only way is up."
     workspace.figure("transition-graph", figure, caption)
 
 
 def _arrows(panel: Axes, k: int, crossing: Crossing) -> None:
-    left, right, height = k + 0.25, k + 0.75, 0.15 * (crossing.up and crossing.down)
+    left, right, height = k + 0.25, k + 0.75, 0.2 * (crossing.up and crossing.down)
     if crossing.up:
         panel.annotate("", (right, height), (left, height), arrowprops={"arrowstyle": "-|>", "color": style.BLUE})
     if crossing.down:
         arrow = {"arrowstyle": "-|>", "color": style.VERMILION}
         panel.annotate("", (left, -height), (right, -height), arrowprops=arrow)
     if crossing.sliding:
-        panel.text(k + 0.5, -0.6, "sliding", ha="center", color=style.VERMILION, fontsize=8)
+        panel.text(k + 0.5, -0.85, "sliding", ha="center", color=style.VERMILION, fontsize=8)

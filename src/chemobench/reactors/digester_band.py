@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator
 
 from chemobench.arrays import Array
 from chemobench.errors import InputError
+from chemobench.inputs import Positive
 
 from .digester import Coefficients, Digester
 from .digester_equilibria import SteadyState, at_bod, steady_curve
@@ -62,23 +64,32 @@ class Band:
         return parallelograms(c, (self.low.s1, self.high.s1), (self.low.bod, self.high.bod))
 
 
-def check_band_order(band: tuple[float, float]) -> tuple[float, float]:
+def _check_pair(band: Any) -> Any:
+    if not isinstance(band, list | tuple | np.ndarray) or len(band) != 2:
+        raise InputError(f"must be two numbers, [low, high], not {band!r}")
+    return band
+
+
+def _check_order(band: tuple[float, float]) -> tuple[float, float]:
     if not band[0] < band[1]:
         raise InputError(f"the band [{band[0]:g}, {band[1]:g}] is empty; give [low, high] with low below high")
     return band
 
 
+BodBand = Annotated[tuple[Positive, Positive], BeforeValidator(_check_pair), AfterValidator(_check_order)]
+
+
 @lru_cache(maxsize=256)
 def band_of(digester: Digester, bod_band: tuple[float, float]) -> Band:
     """Return the band's equilibria, or raise `InputError` if it does not lie among the stable ones."""
-    low, high = check_band_order(bod_band)
+    low, high = _check_order(bod_band)
     feed = digester.coefficients.bod_in
     if high >= feed:
         fault = f"no equilibrium has a BOD of {high:g}, for the feed has only {feed:.6g}"
     elif (curve := steady_curve(digester, np.linspace(low, high, 65))).x1.min() <= 0:
-        fault = f"no equilibrium with living acidogens has a BOD of {curve.bod[curve.x1.argmin()]:.6g} (washout)"
+        fault = f"no equilibrium with living acidogens has a BOD near {curve.bod[curve.x1.argmin()]:.3g} (washout)"
     elif not (rising := np.diff(curve.u) > 0).all():
-        fault = f"no stable equilibrium has a BOD of {curve.bod[rising.argmin() + 1]:.6g}, where growth is inhibited"
+        fault = f"no stable equilibrium has a BOD near {curve.bod[rising.argmin()]:.3g}, where growth is inhibited"
     else:
         return Band(*(at_bod(digester, bod) for bod in (low, (low + high) / 2, high)))
     raise InputError(f"key 'bod_band': {fault}; choose a band below {_highest_stable_bod(digester):.3g}")

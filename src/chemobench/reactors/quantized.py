@@ -95,21 +95,22 @@ class QuantizedChemostat:
     def admissible(self, region: int) -> Interval:
         """Return the dilutions that meet Conditions (5) and (6) in a region, or (5) and (7) in the top one.
 
-        y_a(D) is above a level when D lies between the growth rates at the two places where the steady output equals
-        that level. y_b(D) is below a level when D is below the growth rate at the second of them.
+        On the line, s' = (D - mu)(s_in - s). The conditions say that this points towards the set point wherever the
+        region meets the line: D is above mu on the lean side and below it on the rich side. So put, they fit any law.
         """
-        sensor = self.sensor
-        exceeded = self._crossings(sensor.upper[min(region, sensor.regions - 2)])
-        if not exceeded:
+        sensor, top = self.sensor, region == self.sensor.regions - 1
+        ceiling = sensor.upper[region - top]
+        working = self.equilibria(self.set_point)[0]
+        inside = working if self.steady_output(working) > ceiling else self.most_productive()
+        if not self.steady_output(inside) > ceiling:
             return Interval(np.inf, 0.0)
-        last = self._crossings(sensor.lower[region])[-1] if region else self.s_in
-        falling = [exceeded[-1], last]
-        if falling[0] < falling[1]:
-            falling += peaks(lambda s: -self._slope(s), *falling)  # a law with two peaks may dip in between
-        return Interval(float(self.steady_dilution(exceeded[0])), float(self.steady_dilution(falling).min()))
+        lean = max(self._crossings(ceiling, 0, inside), default=0.0)
+        rich = [min(self._crossings(y, inside, self.s_in), default=self.s_in) for y in (ceiling, sensor.lower[region])]
+        rich += peaks(lambda s: -self._slope(s), inside if top else rich[0], rich[1])  # mu may dip between two peaks
+        return Interval(float(self.steady_dilution(lean)), float(self.steady_dilution(rich).min()))
 
-    def _crossings(self, level: float) -> list[float]:
-        return roots(lambda s: self.steady_output(s) - level, 0, self.s_in)
+    def _crossings(self, level: float, low: float, high: float) -> list[float]:
+        return roots(lambda s: self.steady_output(s) - level, low, high)
 
     def _slope(self, s: Array) -> Array:
         x = self.steady_biomass(s)
