@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import Result, check_method, compare, method, problem, run, solve
+    from .api.uncertain import Uncertainty, uncertainty
     from .core import (
         Average,
         Chain,
@@ -73,6 +74,7 @@ __all__ = [
     "SolveError",
     "SwitchingLaw",
     "System",
+    "Uncertainty",
     "Unsupported",
     "check_method",
     "compare",
@@ -83,9 +85,11 @@ __all__ = [
     "register",
     "run",
     "solve",
+    "uncertainty",
 ]
 _HOMES = {  # every other name is in `core`
     "api": ("Result", "check_method", "compare", "method", "problem", "run", "solve"),
+    "api.uncertain": ("Uncertainty", "uncertainty"),
     "errors": ("Infeasible", "InputError", "SolveError", "Unsupported"),
     "fitting": ("fit",),
     "growth": ("Growth", "GrowthLaw"),

@@ -21,6 +21,7 @@ from .listing import listing
 from .report import report
 from .reproduce import reproduce
 from .run import run
+from .uncertainty import uncertainty
 
 app = typer.Typer(
     add_completion=False,
@@ -30,7 +31,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit status: 0 when every row is ok or unsupported, 1 when any is not, 2 for bad input.",
 )
-for command in (reproduce, run, compare, fit, report, diff, check):
+for command in (reproduce, run, compare, fit, uncertainty, report, diff, check):
     app.command()(command)
 app.command("list")(listing)
 

@@ -26,14 +26,16 @@ def one_case_suite(problem: str, growth: str | None, settings: Sequence[str], me
     given = [_assignment(text) for text in settings]
     if growth is not None:
         given.insert(0, ("growth", _growth(growth, has_parts=any(key.startswith("growth.") for key, _ in given))))
-    keys = _assumed(plugins.load("problem", problem), [key for key, _ in given])
-    if keys:
-        say(f"assuming {as_keys(plain_data(keys))}; change any with --set KEY=VALUE")
+    assumed = _assumed(plugins.load("problem", problem), [key for key, _ in given])
+    keys = dict(assumed)
     for key, value in given:
         keys = with_value(keys, key, value)
     if methods:
         keys["methods"] = [method for text in methods for method in _methods(text)]
     suite = parse_suite({"case": [{"name": problem, "problem": problem, **keys}]}, problem, need_methods=False)
+    if assumed:
+        as_used = {key: keys[key] for key in assumed}
+        say(f"assuming {as_keys(plain_data(as_used))}; change any with --set KEY=VALUE")
     return suite if suite.cases[0].entrants else _with_willing_methods(suite)
 
 

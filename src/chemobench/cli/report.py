@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import positive_option
+from .options import Report, positive_option
 
 
 def report(
@@ -15,6 +15,7 @@ def report(
         typer.Option("--case", metavar="PATTERN", help="Save figure files of these cases; '*' is all."),
     ] = None,
     gap: Annotated[float | None, positive_option("--gap", "GAP", "The largest gap that counts as solved.")] = None,
+    pages: Report = True,
 ) -> None:
     """Rebuild the tables and report.html from stored results.
 
@@ -37,8 +38,8 @@ def report(
             show_results(run)  # first, for the disk may still be full
             export.export_results(run)
             export.export_data(run)
-            say(f"wrote {export.export_report(run, chosen)}")
+            say(f"wrote {export.export_report(run, chosen) if pages else each / 'results.csv'}")
             acceptable &= run.acceptable
-    if runs != [folder]:
+    if pages and runs != [folder]:
         say(f"wrote {export_collection(folder, gap)}")
     raise typer.Exit(0 if acceptable else 1)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from chemobench.runner.engine import Engine
-from chemobench.runner.folder import StorageError
 from chemobench.runner.provenance import Family
 from chemobench.runner.rows import Row
 from chemobench.runner.run import Settings
@@ -31,10 +30,9 @@ def run_and_report(
         try:
             with engine:
                 run_with_progress(suite, families, store, engine, settings)
-        except (KeyboardInterrupt, OSError) as error:
+        except (KeyboardInterrupt, ConnectionError):
             say(f"stopped; the same command resumes, and `chemobench report {folder}` shows the finished rows")
-            if not isinstance(error, StorageError):
-                export_results(Contents.read(store))
+            export_results(Contents.read(store))
             raise
         run = Contents.read(store)
         export_results(run)

@@ -16,6 +16,12 @@ _LOG_SUFFIXES = (".log", ".out", ".err")  # a shell or a batch system puts these
 class StorageError(OSError):
     """The output folder cannot be written to. What was stored before is intact."""
 
+    def __init__(self, path: Path, reason: object) -> None:
+        super().__init__(
+            f"cannot write {path} ({reason}); the rows that were stored are safe, "
+            "so make room and give the same command again"
+        )
+
 
 def foreign_entries(folder: Path, inputs: Collection[Path] = ()) -> list[Path]:
     """Return what a folder holds besides hidden files, logs and the run's own input files."""
@@ -66,5 +72,5 @@ def write_file(path: Path, content: str | bytes) -> Path:
     except OSError as error:
         if partial.exists():
             partial.unlink()
-        raise StorageError(f"cannot write {path} ({error.strerror})") from None
+        raise StorageError(path, error.strerror) from None
     return path

@@ -81,7 +81,7 @@ class Store:
                 yield cls(folder, connection)
                 connection.commit()
             except sqlite3.DatabaseError as error:
-                raise StorageError(f"cannot write {folder / database.FILE} ({error})") from None
+                raise StorageError(folder / database.FILE, error) from None
 
     def plan(
         self, families: Iterable[Family], rows: Iterable[tuple[Heading, str]], export_traces: bool, fresh: bool

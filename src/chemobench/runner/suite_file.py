@@ -70,6 +70,8 @@ class _CaseReader:
         with located("key 'problem'"):
             kind = plugins.load("problem", problem)
         own_keys = [field.alias or key for key, field in kind.model_fields.items()]
+        for key in keys.keys() & _Settings.model_fields.keys() - {*own_keys, *CASE_KEYS}:
+            raise InputError(f"key '{key}' holds for the whole file; move it above the first [[case]]")
         refuse_unknown(keys, [*own_keys, *CASE_KEYS])
         entrants = _entrants(keys.pop("methods")) if "methods" in keys else self._entrants
         if self._need_methods and not entrants:

@@ -11,6 +11,9 @@ from chemobench.errors import InputError
 MAX_BYTES = 10_000_000  # about 40,000 cases written out; a sweep takes a line
 MAX_DEPTH = 20  # of tables and lists; the deepest key of a built-in problem is at 6
 
+_TOO_DEEP = f"the limit on nesting is {MAX_DEPTH} levels; flatten the tables and lists"
+# The parser takes a time that grows with the square of a dotted key's length.
+_LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){200}""")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins like the mark of UTF-16
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,12 +40,16 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    if _LONG_DOTTED_KEY.search(text):
+        raise InputError(_TOO_DEEP)
     try:
         document = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"the limit on nesting is {MAX_DEPTH} levels; flatten the tables and lists") from None
-    except ValueError as error:
+        raise InputError(_TOO_DEEP) from None
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
+    except ValueError:  # Python refuses to read an integer of thousands of digits
+        raise InputError("a number overflows; keep each under 1e308") from None
     _check_depth(document)
     return document
 
@@ -74,4 +81,4 @@ def _check_depth(document: dict[str, Any]) -> None:
         inner = (value for each in level for value in (each.values() if isinstance(each, dict) else each))
         level = [value for value in inner if isinstance(value, dict | list)]
     if level:
-        raise InputError(f"the limit on nesting is {MAX_DEPTH} levels; flatten the tables and lists")
+        raise InputError(_TOO_DEEP)

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any, Literal, Protocol
 
+from .folder import LOG
+
 ONE_OFF_LIMIT = 900.0  # seconds for imports and the compiling of kernels, which a time limit does not count
 WATCH_SECONDS = 0.05
 ONE_THREAD = dict.fromkeys(
@@ -165,8 +167,8 @@ def _crashed(code: int) -> Lost:
     number = -code if code < 0 else code - 128
     names = {member.value: member.name for member in signal.Signals}
     if number not in names:
-        return Lost("failed", f"the worker process ended with exit status {code}; its last words are in the log")
-    cause = "it may have run out of memory" if names[number] == "SIGKILL" else "the log has its traceback"
+        return Lost("failed", f"the worker process ended with exit status {code}; its last words are in {LOG}")
+    cause = "it may have run out of memory" if names[number] == "SIGKILL" else f"{LOG} has its traceback"
     return Lost(
         "failed", f"the worker process crashed with signal {names[number]} ({signal.strsignal(number)}); {cause}"
     )
