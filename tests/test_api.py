@@ -1,0 +1,115 @@
+"""The Python interface, and the timing that it shares with the runner."""
+
+import sys
+from typing import ClassVar
+from unittest import mock
+
+import pandas as pd
+import pytest
+from cases import MONOD
+from commands import OPTIMUM, own_plugins, write_suite
+
+import chemobench
+
+KEYS = MONOD | {"x0": 3, "s0": 2, "horizon": 2.5}
+LEAN = chemobench.problem("biogas", **KEYS)
+
+
+def idle():
+    return chemobench.Solution(chemobench.OpenLoop.constant(0.0))
+
+
+class Broken(chemobench.Method):
+    name = "broken"
+
+    def solve(self, problem):
+        raise KeyError("oops")
+
+
+def test_every_exported_name_exists():
+    assert all(getattr(chemobench, name) is not None for name in chemobench.__all__)
+
+
+def test_a_result_is_refereed_and_plots_itself(tmp_path):
+    result = chemobench.solve(LEAN, "hjb-fixed-point")
+    assert (result.status, result.objective) == ("ok", pytest.approx(OPTIMUM, rel=1e-10))
+    figure = result.plot(tmp_path / "path.png")
+    assert [axes.get_ylabel() for axes in figure.axes] == ["x", "s", "D", "switching function", "s"]
+    assert (tmp_path / "path.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_problem_and_a_method_come_in_several_forms(tmp_path):
+    in_python = chemobench.problem("biogas", **KEYS | {"growth": lambda s: 1.2 * s / (7.1 + s)})
+    problems = [in_python, LEAN.build(), {"problem": "biogas", **KEYS}, write_suite(tmp_path, '["smoothing"]')]
+    methods = ["hjb-fixed-point", {"name": "hjb-fixed-point", "label": "b"}, chemobench.method("hjb-fixed-point")]
+    frame = chemobench.compare(problems, methods)
+    assert isinstance(frame, pd.DataFrame)
+    assert frame.pivot(index="case", columns="method", values="objective").shape == (4, 3)
+    assert frame.objective.tolist() == pytest.approx([OPTIMUM] * 12, rel=1e-10)
+
+
+def test_a_fault_is_a_status_with_its_traceback():
+    result = chemobench.solve(LEAN, Broken)
+    assert (result.status, result.objective, type(result.error)) == ("failed", None, KeyError)
+    with pytest.raises(chemobench.SolveError, match="oops"):
+        result.require_ok()
+
+
+def test_the_gap_is_positive_for_the_worse_row_of_a_minimisation():
+    problem = chemobench.problem("fed-batch", **chemobench.plugins.load("problem", "fed-batch").example)
+    best = chemobench.solve(problem, "singular-feedback").require_ok().objective
+    case = {"problem": "fed-batch", **problem.example, "reference": {"value": best / 2}}
+    assert chemobench.compare(case, "singular-feedback").gap[0] == pytest.approx(1)
+
+
+@own_plugins()
+def test_run_refuses_a_method_that_no_worker_could_load(tmp_path):
+    chemobench.register(Broken)
+    with pytest.raises(chemobench.InputError, match="move its class to a file"):
+        chemobench.run(write_suite(tmp_path, '["broken"]'), tmp_path / "out")
+
+
+@pytest.fixture
+def clock():
+    """A CPU clock that moves only when a test moves it."""
+    fake = mock.Mock(return_value=0.0)
+    with (
+        mock.patch("chemobench.runner.attempt.process_time", fake),
+        mock.patch("chemobench.runner.stopwatch.process_time", fake),
+        mock.patch.dict(sys.modules, fake_clock=fake),
+    ):
+        yield fake
+
+
+def test_preparing_and_importing_are_set_up_and_repeats_give_the_median(clock, tmp_path, monkeypatch):
+    (tmp_path / "slow_library.py").write_text("import fake_clock\nfake_clock.return_value += 100")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    class Timed(chemobench.Method):
+        costs: ClassVar = [9, 1, 2]
+
+        def prepare(self, problem):
+            clock.return_value += 20
+
+        def solve(self, problem):
+            import slow_library  # noqa: F401
+
+            clock.return_value += self.costs.pop()
+            return idle()
+
+    (row,) = chemobench.compare(LEAN, Timed, repeats=3).itertuples()
+    assert (row.setup_s, row.solve_s, row.solve_spread_s, row.repeats) == (120, 2, 8, 3)
+
+
+def test_a_cached_answer_is_not_timed_as_a_solve(clock):
+    class Hoarder(chemobench.Method):
+        hoard: ClassVar = []
+
+        def solve(self, problem):
+            if not self.hoard:
+                clock.return_value += 5
+                self.hoard.append(idle())
+            return self.hoard[0]
+
+    (row,) = chemobench.compare(LEAN, Hoarder, repeats=5).itertuples()
+    assert (row.solve_s, row.repeats) == (5, 1)

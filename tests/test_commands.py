@@ -1,0 +1,102 @@
+"""The public interface: commands, exit status, columns and files."""
+
+import json
+import subprocess
+import sys
+from unittest import mock
+
+import pytest
+from commands import OPTIMUM, UNRULY, chemobench, own_plugins, read_csv, without_workers, write_suite
+
+from chemobench import plugins
+from chemobench.growth import LAWS
+
+COLUMNS = "case problem method status objective claimed gap violation pmp_residual arcs setup_s solve_s message"
+QUICK = ("--method", "hjb-fixed-point", "--no-report")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_run_writes_the_documented_columns_and_files(tmp_path):
+    methods = '["hjb-fixed-point", { name = "hold", label = "half" }, "singular-feedback"]'
+    suite = write_suite(tmp_path, methods, settings="repeats = 3")
+    ended, _ = without_workers("run", suite, "--plugin", UNRULY, "--out", "out", "--no-report")
+    best, half, declined = read_csv("out/results.csv")
+    assert ended.status == 0
+    assert list(best)[:13] == COLUMNS.split()
+    assert (float(best["objective"]), best["arcs"]) == (pytest.approx(OPTIMUM, rel=1e-10), "max singular")
+    assert (best["gap"], best["repeats"], float(best["solve_spread_s"]) >= 0) == ("0.0", "3", True)
+    assert (half["method"], float(half["gap"])) == ("half", pytest.approx(1 - float(half["objective"]) / OPTIMUM))
+    assert (declined["status"], declined["objective"], bool(declined["message"])) == ("unsupported", "", True)
+    assert list(read_csv("out/trajectories/lean/half.csv")[0]) == ["t", "x", "s", "D"]
+    assert "3.223520801" in ended.out
+    assert "3/3" in ended.err
+    assert "| lean | half | ok |" in (tmp_path / "out/tables/comparison.md").read_text()
+    assert r"\toprule" in (tmp_path / "out/tables/comparison.tex").read_text()
+    provenance = json.loads((tmp_path / "out/provenance.json").read_text())
+    assert {"versions", "CPU", "threads", "seeds"} <= provenance["runs"][0].keys()
+    assert provenance["suite"][0]["methods"]["half"]["share"] == 0.5
+
+
+def test_compare_takes_a_formula_and_says_what_it_assumes():
+    ended, _ = without_workers("compare", "biogas", "--growth", "1.2*s/(7.1+s)", "--set", "x0=3", "s0=2", *QUICK)
+    assert "assuming s_in = 10, d_max = 0.7, horizon = 2.5;" in ended.err
+    assert ended.out.index("holds  Haddon and Hermosilla") < ended.out.index("3.223520801")
+
+
+def test_compare_fits_a_file_of_rates(tmp_path):
+    (tmp_path / "rates.csv").write_text("s,mu\n" + "".join(f"{s},{1.2 * s / (7.1 + s)}\n" for s in range(1, 11)))
+    ended, _ = without_workers("compare", "biogas", "--growth", "rates.csv", "--law", "monod", "--out", "out", *QUICK)
+    assert ended.status == 0
+    assert float(read_csv("out/results.csv")[0]["objective"]) == pytest.approx(OPTIMUM, rel=1e-8)
+
+
+def test_an_assumption_that_fails_at_a_corner_of_a_sweep_is_shown():
+    ended, _ = without_workers("compare", "biogas", "--set", "sweep.d_max=[0.7, 0.3]", *QUICK)
+    assert any("FAILS" in line and "(H2)" in line and "d_max=0.3" in line for line in ended.out.splitlines())
+
+
+def test_a_fault_in_a_problem_s_extras_costs_no_row():
+    broken = dict.fromkeys(("columns", "assumptions"), mock.Mock(side_effect=ArithmeticError("no bound")))
+    with mock.patch.multiple(plugins.load("problem", "biogas"), **broken):
+        ended, _ = without_workers("compare", "biogas", *QUICK)
+    assert (ended.status, "no bound" in ended.out, "3.223520801" in ended.out) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "remedy"),
+    [
+        ("compare biogaz", "did you mean 'biogas'?"),
+        ("compare biogas --set xo=3", "did you mean 'x0'?"),
+        ("compare biogas --set x0", "KEY=VALUE"),
+        ("compare biogas --method smothing", "did you mean 'smoothing'?"),
+        ("compare biogas --timeout nan", "positive, finite"),
+        ("compare biogas --jobs 0", "--jobs"),
+        ("reproduce finite_horizon", "did you mean 'finite-horizon'?"),
+        ("run absent.toml", "give the path of a suite file"),
+        ("report absent", "no stored run"),
+    ],
+)
+def test_a_bad_command_exits_2_and_writes_nothing(tmp_path, command, remedy):
+    ended = chemobench(*command.split())
+    assert (ended.status, remedy in ended.err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+@own_plugins()
+def test_list_shows_everything_with_its_options():
+    shown = chemobench("list", "--plugin", UNRULY).out
+    for name in (*plugins.names("problem"), *plugins.names("method"), *plugins.names("study"), *LAWS):
+        assert f"\n  {name}: " in shown
+    assert "share = 0.5" in shown
+    assert "not available" not in shown
+
+
+def test_help_imports_no_slow_library():
+    command = [sys.executable, "-X", "importtime", "-m", "chemobench", "--help"]
+    ended = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "casadi", "pandas", "matplotlib", "numba", "pydantic", "scipy"}

@@ -1,0 +1,79 @@
+"""The package as a whole: its layers, its wheel, and its two lists of dependencies."""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+FOLDERS = PROJECT["tool"]["setuptools"]["package-dir"]
+PLUG_INS = ("problems", "methods", "benchmarks")
+LAYERS = (  # each may import only those before it
+    *("arrays", "errors", "inputs", "growth", "fitting", "reactors", "core", "numerics", "direct", "indirect"),
+    *("referee", "plugins", "runner", "reports", "api", "cli"),
+)
+
+
+def installed_files():
+    """Return each source file under its path in the wheel."""
+    return {
+        Path(*package.split("."), path.relative_to(ROOT / folder)): path
+        for package, folder in FOLDERS.items()
+        for path in (ROOT / folder).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+
+
+@cache
+def all_imports():
+    return list(imports())
+
+
+def imports():
+    """Yield each of our modules with each of ours that it imports, as parts of names without `chemobench`."""
+    for place, path in installed_files().items():
+        for node in ast.walk(ast.parse(path.read_bytes())) if path.suffix == ".py" else ():
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import | ast.ImportFrom) else []
+            if isinstance(node, ast.ImportFrom):
+                base = resolve_name("." * node.level + (node.module or ""), ".".join(place.parent.parts))
+                names = [f"{base}.{name}" for name in names]
+            for name in (name for name in names if name.startswith("chemobench.")):
+                yield place.with_suffix("").parts[1:], tuple(name.split(".")[1:])
+
+
+def test_no_layer_of_the_engine_imports_a_higher_one_or_a_plug_in():
+    engine = [(own, other) for own, other in all_imports() if own[0] not in (*PLUG_INS, "__init__", "__main__")]
+    assert {own[0] for own, _ in engine} >= {"core", "runner", "cli"}
+    assert [(own, other) for own, other in engine if other[0] not in LAYERS[: LAYERS.index(own[0]) + 1]] == []
+
+
+def test_no_plug_in_imports_another():
+    among = [(own, other) for own, other in all_imports() if own[0] in PLUG_INS and other[0] in PLUG_INS]
+    assert among, "a plug-in package imports its own modules"
+    assert [(own, other) for own, other in among if own[:2] != other[:2]] == []
+
+
+def test_the_wheel_holds_every_module_and_data_file(tmp_path):
+    source = tmp_path / "source"
+    for folder in FOLDERS.values():
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    build = "import sys; from setuptools.build_meta import build_wheel; build_wheel(sys.argv[1])"
+    subprocess.run([sys.executable, "-c", build, tmp_path], cwd=source, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {Path(name) for name in wheel.namelist() if name.startswith("chemobench/")} == set(installed_files())
+
+
+def test_conda_gets_the_same_dependencies_as_pip():
+    listed = re.findall(r"^  - (\S+)$", (ROOT / "environment.yml").read_text(), re.MULTILINE)
+    ours = {name.replace("matplotlib-base", "matplotlib") for name in listed} - {"conda-forge", "pip", "pip:"}
+    python = "python" + PROJECT["project"]["requires-python"]
+    assert ours == {*PROJECT["project"]["dependencies"], python, "cyipopt"}
