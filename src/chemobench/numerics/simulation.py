@@ -218,4 +218,4 @@ class Simulation:
         ]
         running = abs(self._summary(0.0, sizes, 0.0, problem.control_scales)[0]) * self._numbers[-2]
         integral = running * problem.time_scale if 0 < running < math.inf else SMALLEST
-        return SMALLEST * np.array([*sizes, integral])
+        return np.array([SMALLEST * size for size in (*sizes, integral)])

@@ -1,0 +1,111 @@
+"""The method's options, its scope, and its passes over ever better grids."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from chemobench.core import Average, Discounted, FirstEntry, Fixed, Free, Method, Problem, Solution
+from chemobench.errors import Unsupported
+from chemobench.inputs import Count, Positive
+
+from .bellman import CARRIED
+from .forward import final_control, follow
+from .model import control_levels
+from .moves import HOLDS
+from .nodes import first_grid, refined
+from .penalty import Penalty
+from .recursion import Recursion, load_kernels
+
+SCOUTING = (0.25, 0.4)  # the shares of `points` of the passes that only find where the nodes should go
+SCOUTING_FOR_END_CONDITIONS = (0.3, 0.3, 0.3, 0.4, 0.4, 0.5)  # their multipliers need more
+COARSE = 0.02  # a value function that is off by more than this share of the objective gets a warning
+STEPS_A_TIME_SCALE, FEWEST_STEPS, MOST_STEPS = 15, 150, 1000
+SCOUTING_SHARE = 0.2  # of the layers' memory, for those of the pass before
+WORKING_LAYERS = 12  # arrays of the size of a layer that a pass needs besides
+SLACK = 1.3  # a free final time is sought up to this many times the one that the last pass found
+
+
+class HjbGrid(Method):
+    """Semi-Lagrangian dynamic programming over the whole state space of a problem with two states."""
+
+    name: ClassVar[str] = "hjb-grid"
+    points: Count = Field(161, ge=21, description="nodes along each state")
+    steps: Count | None = Field(None, description="time steps over the path; by default 150 to 1000")
+    levels: Count = Field(7, ge=2, description="values of each control that are tried at a node")
+    threads: Count | None = Field(None, le=256, description="by default one for each core, up to 4")
+    max_memory_mb: Positive = Field(1000, description="decline a grid that would need more than this")
+
+    def decline(self, problem: Problem) -> str | None:
+        system, timed = problem.system, isinstance(problem.horizon, Fixed | Free)
+        if len(system.states) != 2:
+            return f"its grid has two states, and this problem has {len(system.states)}; try casadi-collocation"
+        if not np.isfinite(problem.control_bounds).all():
+            return "it searches each control between its bounds, so give every control a min and a max"
+        if timed and system.n_target and problem.state_constrained:
+            return "a grid cannot meet end conditions exactly and keep state bounds too; try casadi-collocation"
+        if isinstance(problem.horizon, Free) and problem.horizon.upper == math.inf:
+            return "it goes back from the latest final time, so give the horizon a max"
+        if not (timed or system.autonomous):
+            return "without a final time it needs rates that do not depend on t; try casadi-collocation"
+        if (needed := self._megabytes(problem)) > self.max_memory_mb:
+            return (
+                f"the grid needs {needed:,.0f} MB, over max_memory_mb = {self.max_memory_mb:g}; "
+                "raise that, or lower points, steps or levels"
+            )
+        return None
+
+    def prepare(self, problem: Problem) -> None:
+        load_kernels(problem)
+
+    def solve(self, problem: Problem) -> Solution:
+        if reason := self.decline(problem):
+            raise Unsupported(reason)
+        threads = self.threads or min(os.cpu_count() or 1, 4)
+        horizon, levels = problem.horizon, control_levels(problem, self.levels)
+        duration = _first_duration(problem)
+        penalty, timed = Penalty.first(problem, duration), isinstance(horizon, Fixed | Free)
+        shares = (*(SCOUTING_FOR_END_CONDITIONS if timed and problem.system.n_target else SCOUTING), 1.0)
+        grid = first_grid(problem, duration, math.ceil(shares[0] * self.points))
+        with ThreadPoolExecutor(threads) as pool:
+            for share, following in zip(shares, (*shares[1:], 1.0), strict=True):
+                steps = math.ceil(self._steps(problem, duration) * math.sqrt(share))
+                recursion = Recursion(problem, grid, levels, duration / steps, penalty, pool, threads)
+                backward = recursion.over(steps) if timed else recursion.until_settled()
+                path = follow(recursion, backward)
+                grid = refined(grid, path.trajectory, math.ceil(following * self.points))
+                penalty = penalty.improved(path.trajectory, path.objective)
+                if isinstance(horizon, FirstEntry):
+                    duration = path.steps.end or duration
+                elif isinstance(horizon, Free):
+                    duration = min(horizon.upper, max(SLACK * path.steps.end, duration / 2))
+        error = abs(backward.claimed - path.objective) / penalty.size
+        coarse = error > COARSE and not isinstance(horizon, Average | Discounted)
+        message = f"the grid's value is {error:.0%} off its own path's; more points would help" if coarse else ""
+        return Solution(final_control(backward.value, path), backward.claimed, message, backward.value)
+
+    def _steps(self, problem: Problem, duration: float) -> int:
+        wanted = math.ceil(STEPS_A_TIME_SCALE * duration / problem.time_scale)
+        return self.steps or min(max(wanted, FEWEST_STEPS), MOST_STEPS)
+
+    def _megabytes(self, problem: Problem) -> float:
+        """A layer of values for each step that is kept, and the table of moves, twice if it changes in time."""
+        timed = isinstance(problem.horizon, Fixed | Free)
+        layers = self._steps(problem, _first_duration(problem)) if timed else 0
+        table = (self.levels ** len(problem.control_bounds) + HOLDS) * (CARRIED + 1)
+        tables = 1 if problem.system.autonomous else 2
+        return float(8e-6 * self.points**2 * ((1 + SCOUTING_SHARE) * layers + WORKING_LAYERS + tables * table))
+
+
+def _first_duration(problem: Problem) -> float:
+    """The time that the steps divide; with no final time, it only sets their length."""
+    match problem.horizon:
+        case Fixed(time) | Free(_, time):
+            return time
+        case Discounted(rate):
+            return min(problem.time_scale, 1 / rate) * FEWEST_STEPS / STEPS_A_TIME_SCALE
+        case _:
+            return problem.time_scale * FEWEST_STEPS / STEPS_A_TIME_SCALE
