@@ -1,0 +1,1 @@
+"""How fast our methods are, beside a careful CasADi script and three other packages."""

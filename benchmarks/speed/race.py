@@ -1,0 +1,118 @@
+"""Our methods beside the peers: what each solve costs, and how soon each accuracy is reached."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from statistics import median
+from typing import TYPE_CHECKING
+
+from chemobench.reports.console import say
+from chemobench.reports.tables import Cell, Table
+
+from .cases import FED_BATCH, TABLE_1
+from .solvers import OURS, PEERS, install
+from .trials import Trial, absent, try_method, try_peer, warm_up
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ACCURACIES = {"1e-4": 1e-4, "1e-6": 1e-6, "1e-9": 1e-9}
+KNOWN_TO = 1e-12  # the optima have no more digits, so the figure shows no smaller gap
+
+
+def race(solvers: Collection[str], environments: Path, limit: float, quick: bool) -> Iterator[Trial]:
+    """Yield a trial for each method, and for each peer on finer and finer meshes until one takes too long."""
+    peers = [(peer, install(peer, environments)) for peer in PEERS if peer.name in solvers]
+    for cases in (TABLE_1, FED_BATCH):
+        problem = cases[0].problem
+        for name in OURS[problem]:
+            if name in solvers:
+                say(f"{problem}: {name}")
+                warm_up(name, cases)
+                yield try_method(name, cases, limit)
+        for peer, reason in peers:
+            if reason:
+                yield absent(peer.name, cases, reason)
+                continue
+            for size in peer.sizes[: 1 if quick else None]:
+                say(f"{problem}: {peer.name}, {size} {peer.unit}")
+                yield (trial := try_peer(peer, size, cases, environments, limit))
+                if trial.timed_out:
+                    break
+
+
+def costs_table(trials: Sequence[Trial]) -> Table:
+    header = ["problem", "solver", "setting", "import_s", "first_s", "solve_s", "peak_mb", "ok", "worst_gap", "fault"]
+    rows: list[list[Cell]] = []
+    for trial in trials:
+        gaps = [score.gap for score in trial.scores if score.status == "ok"]
+        costs = map(_figure, (trial.import_s, trial.first_s, trial.solve_s, trial.peak_mb))
+        outcome: list[Cell] = [f"{len(gaps)}/{len(trial.scores)}", max(gaps, default=None), trial.fault[:80]]
+        rows.append([trial.problem, trial.solver, trial.setting, *costs, *outcome])
+    formats = {"import_s": ".2f", "first_s": ".2f", "solve_s": ".3g", "peak_mb": ".0f", "worst_gap": ".1e"}
+    caption = "CPU seconds to import, for the first solve and for a later one; peak memory; and the refereed gap."
+    return Table("costs", caption, header, rows, formats)
+
+
+def accuracy_table(trials: Sequence[Trial]) -> Table:
+    rows: list[list[Cell]] = []
+    for (problem, solver), ladder in _ladders(trials).items():
+        cells: list[Cell] = []
+        for accuracy in ACCURACIES.values():
+            times = times_to_reach(ladder, accuracy)
+            cells += [_figure(median(times)), f"{sum(map(math.isfinite, times))}/{len(times)}"]
+        rows.append([problem, solver, *cells, "not installed" * (ladder[0].scores[0].status == "not installed")])
+    header = ["problem", "solver", *(name for each in ACCURACIES for name in (each, f"cases at {each}")), "note"]
+    caption = (
+        "CPU seconds of a later solve to reach each refereed gap: the median over the cases, each on the cheapest "
+        "mesh that reaches it. Empty where half of the cases or more never do."
+    )
+    return Table("time-to-accuracy", caption, header, rows, dict.fromkeys(ACCURACIES, ".3g"))
+
+
+def times_to_reach(ladder: Sequence[Trial], accuracy: float) -> list[float]:
+    """Return for each case the least time of a setting that is accurate enough, or infinity."""
+    by_case = zip(*(trial.scores for trial in ladder), strict=True)
+    return [min((each.solve_s for each in scores if each.gap <= accuracy), default=math.inf) for scores in by_case]
+
+
+def solves_table(trials: Sequence[Trial]) -> Table:
+    header = ["problem", "solver", "setting", "case", "status", "solve_s", "objective", "claimed", "gap", "message"]
+    rows: list[list[Cell]] = []
+    for trial in trials:
+        for each in trial.scores:
+            figures = [_figure(each.solve_s), each.objective, each.claimed, _figure(each.gap)]
+            rows.append([trial.problem, trial.solver, trial.setting, each.case, each.status, *figures, each.message])
+    return Table("solves", "Every case of every trial.", header, rows)
+
+
+def work_precision(trials: Sequence[Trial]) -> "Figure":
+    """Draw the median gap against the median time: a point for each of our methods, a line for each peer."""
+    from chemobench.reports import style
+
+    figure, panels = style.figure(1, len(OURS), sharey=True, height=3.9)
+    axes_of = dict(zip(OURS, panels, strict=True))
+    markers = dict(zip((peer.name for peer in PEERS), "x+1*", strict=True))
+    for (problem, solver), ladder in _ladders(trials).items():
+        points = [(each.solve_s, max(median(score.gap for score in each.scores), KNOWN_TO)) for each in ladder]
+        look = style.style_of(solver).points | {"markersize": 6}
+        if solver in markers:
+            look = {"color": style.BLACK if solver == "baseline" else style.GREY, "marker": markers[solver], "lw": 0.7}
+        if shown := [point for point in points if all(map(math.isfinite, point))]:
+            axes_of[problem].plot(*zip(*shown, strict=True), label=solver, **look)
+    for problem, axes in axes_of.items():
+        axes.set(title=problem, xscale="log", yscale="log", xlabel="CPU seconds of a later solve")
+    panels[0].set_ylabel("refereed gap")
+    style.legend(figure)
+    return figure
+
+
+def _ladders(trials: Sequence[Trial]) -> dict[tuple[str, str], list[Trial]]:
+    ladders: dict[tuple[str, str], list[Trial]] = {}
+    for trial in trials:
+        ladders.setdefault((trial.problem, trial.solver), []).append(trial)
+    return ladders
+
+
+def _figure(value: float) -> float | None:
+    return value if math.isfinite(value) else None
