@@ -84,7 +84,8 @@ class FedBatch(ProblemSpec):
                 f"key 'm0': must be above v0 (s0 - s_in) = {self.v0 * (self.s0 - self.s_in):g}, not {self.m0:g}, "
                 "or the tank starts with no biomass"
             )
-        check_law(self.growth, self.s_in, self._most_biomass)
+        # A law of s alone is checked once for all the cases of a sweep.
+        check_law(self.growth, self.s_in, self._most_biomass if self.growth.density_dependent else self.s_in)
         if reason := obstacle(self.reactor, self.s0, self.v0, self._inoculum):
             raise ValueError(f"key 's_ref': the target is unreachable: {reason}; change s_ref, s0 or the growth law")
         return self

@@ -11,11 +11,13 @@ from chemobench.arrays import Array
 from chemobench.core import FirstEntry, Method, Problem, Solution
 from chemobench.errors import Infeasible, Unsupported
 from chemobench.inputs import Count
-from chemobench.numerics.closed_loop import closed_loop_of, plant_of
+from chemobench.numerics.closed_loop import closed_loop_of
 from chemobench.reactors.fed_batch import FedBatchReactor
 from chemobench.reactors.fed_batch_assumptions import positive_growth, strong_pump
 
-from .search import Run, Search, fastest, observer
+from .chains import best_chain
+from .extremals import Extremals
+from .runs import Run, Tank, fastest, tank_tapes
 from .strategy import CURVE, FILL, Strategy, switching_law
 
 FLAT_OUT = 1e-10  # a time within this share of the filling time is the filling time
@@ -46,8 +48,7 @@ class SingularFeedback(Method):
     def prepare(self, problem: Problem) -> None:
         if isinstance(problem.reactor, FedBatchReactor):
             kinetics = problem.reactor.growth.kinetics
-            observer(problem.system, kinetics)
-            plant_of(problem.system).polynomial(1)
+            tank_tapes(problem.system, kinetics)
             for n_levels in (1, 2):
                 loop = closed_loop_of(problem.system, switching_law(problem.system, kinetics, n_levels))
                 for surface in range(loop.law.n_surfaces):
@@ -57,12 +58,10 @@ class SingularFeedback(Method):
         reactor, horizon = problem.reactor, problem.horizon
         if not (isinstance(reactor, FedBatchReactor) and isinstance(horizon, FirstEntry)):
             raise Unsupported(self.decline(problem))
-        search, start = Search(problem, reactor, horizon), np.array(problem.start)
-        if self.peak == "best":
-            levels, run = reactor.peaks, _best(search, start)
-        else:
-            levels = (_chosen(reactor, self.peak),)
-            run = search.run(start, Strategy(levels))
+        tank, start = Tank(problem, reactor, horizon.limit), np.array(problem.start)
+        levels = reactor.peaks if self.peak == "best" else (_chosen(reactor, self.peak),)
+        doubt = _doubt(reactor, levels)
+        run = _best(tank, start, bool(doubt)) if self.peak == "best" else tank.run(start, Strategy(levels))
         if run.time == math.inf:
             s, volume = run.path.states[-1, :2]
             raise Infeasible(
@@ -70,7 +69,7 @@ class SingularFeedback(Method):
                 "change s_ref, s0 or the growth law"
             )
         control = run.strategy.feedback(problem.system, reactor)
-        return Solution(control, run.time, _caveat(reactor, levels, run), Choice(run.strategy, reactor.peaks))
+        return Solution(control, run.time, _caveat(doubt, reactor, run), Choice(run.strategy, reactor.peaks))
 
 
 def _chosen(reactor: FedBatchReactor, peak: int) -> float:
@@ -80,35 +79,41 @@ def _chosen(reactor: FedBatchReactor, peak: int) -> float:
     return reactor.peaks[peak - 1]
 
 
-def _best(search: Search, start: Array) -> Run:
-    reactor = search.reactor
-    at_once = search.run(start, Strategy((FILL,)))
+def _best(tank: Tank, start: Array, in_doubt: bool) -> Run:
+    reactor = tank.reactor
+    at_once = tank.run(start, Strategy((FILL,)))
     if _flat_out(reactor, at_once):
         return at_once
-    levels = [CURVE] if reactor.growth.density_dependent else list(reactor.peaks)
-    if reactor.peaks and reactor.rises_at_the_feed:
-        levels.append(FILL)  # the way to the maximum at s_in, which may be left for a peak like any other
-    return fastest([*(search.best_from(start, level) for level in levels), at_once])
+    if not in_doubt:
+        return fastest([*(best_chain(tank, start, peak) for peak in reactor.peaks), at_once])
+    levels = [CURVE] if reactor.growth.density_dependent else reactor.peaks
+    return Extremals(tank, [*(tank.run(start, Strategy((level,))) for level in levels), at_once]).search()
 
 
-def _caveat(reactor: FedBatchReactor, levels: tuple[float, ...], run: Run) -> str:
-    """Return why the paper does not vouch for this run, or "" if there is nothing to say."""
-    if run.time == 0:
-        return ""
+def _doubt(reactor: FedBatchReactor, levels: tuple[float, ...]) -> str:
+    """Return why the paper does not vouch for a feedback to these levels, or "" if it does."""
     if reactor.growth.density_dependent:
-        caveat = "the law depends on biomass, so the feedback feeds wherever that raises mu; optimality is not assured"
-    elif not (pump := strong_pump(reactor, levels)).holds:
-        caveat = (
+        return (
+            "the law depends on biomass, so the arc held is where feed leaves mu unchanged; optimality is not assured"
+        )
+    if not (pump := strong_pump(reactor, levels)).holds:
+        return (
             f"the pump is too weak for {pump.name} ({pump.detail}): "
             "where it cannot hold the peak it saturates, and optimality is no longer assured"
         )
-    elif not (growth := positive_growth(reactor)).holds:
-        caveat = f"{growth.name} fails ({growth.detail}), so optimality is not assured"
-    else:
+    if not (growth := positive_growth(reactor)).holds:
+        return f"{growth.name} fails ({growth.detail}), so optimality is not assured"
+    if reactor.peaks and (reactor.peaks[0] <= reactor.s_ref or reactor.rises_at_the_feed):
+        return "mu has a maximum outside (s_ref, s_in), against Assumption 2, so optimality is not assured"
+    return ""
+
+
+def _caveat(doubt: str, reactor: FedBatchReactor, run: Run) -> str:
+    if not doubt or run.time == 0:
         return ""
     if _flat_out(reactor, run):
-        return f"{caveat} by the paper, but this is the filling time, which no control can beat"
-    return caveat
+        return f"{doubt} by the paper, but this is the filling time, which no control can beat"
+    return doubt
 
 
 def _flat_out(reactor: FedBatchReactor, run: Run) -> bool:
