@@ -20,6 +20,7 @@ from chemobench.indirect.shooting import Shooting
 
 from . import checks, edits
 from .flows import Kinds, flows_of
+from .projection import projected
 
 MOST_ATTEMPTS = 24  # past this, a finer coarse solve is the better investment
 MOST_VISITS = 3  # to one sequence of arcs, from different guesses
@@ -109,7 +110,7 @@ class Search:
         sequence, ends, owners = _legs(attempt.structure)
         legs = self.flows.legs(self.problem, sequence)
         shooting = Shooting(self.problem, legs, ends, attempt.ending, attempt.sketch)
-        z, converged, evaluations = newton(shooting, shooting.guess, self.tolerance)
+        z, converged, evaluations = newton(shooting, projected(shooting), self.tolerance)
         ends = shooting.ends(z).tolist()
         moved, duration = _moved(attempt.structure, owners, ends), ends[-1]
         log.debug(
@@ -134,7 +135,11 @@ class Search:
                 self._queue.extend(self._varied(replace(attempt, hunch=True), edits.guessed))
             return None
         structure = tuple(tidy(arcs, edits.TOUCHING * duration) for arcs in moved)
-        return self._check(replace(attempt, structure=structure, hunch=False), shooting, z, sequence)
+        try:
+            return self._check(replace(attempt, structure=structure, hunch=False), shooting, z, sequence)
+        except SolveError as error:
+            self._note(attempt, str(error))
+            return None
 
     def _check(self, attempt: _Attempt, shooting: Shooting, z: Array, sequence: list[Kinds]) -> Checked | None:
         problem, pieces = self.problem, shooting.trace(z, self.tolerance)

@@ -2,6 +2,8 @@
 
 from abc import abstractmethod
 
+import numpy as np
+
 from chemobench.core import Average, Discounted, FirstEntry, Method, OpenLoop, Problem, Solution
 from chemobench.numerics.simulation import Simulation
 
@@ -21,6 +23,7 @@ class Indirect(Method):
         endless = isinstance(problem.horizon, Average | Discounted)
         seeds.prepare(next(truncations(problem)) if endless else problem)
 
+    @np.errstate(all="ignore")  # trial points overflow now and then, and are rejected for it
     def solve(self, problem: Problem) -> Solution:
         if isinstance(problem.horizon, Average | Discounted):
             return solve_endless(problem, self.solve_finite)

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,6 +22,7 @@ STARTS = (0.02, 0.3, 0.9)  # constant controls, as shares of the range: far enou
 FEWEST_INTERVALS = 24
 PER_TIME_SCALE = 3  # intervals: enough for a Runge-Kutta step to be accurate unless the model is stiff
 MOST_INTERVALS = 20_000
+RESOLVED = 1e-2  # the relative error of a step that still leaves a fair guess
 SAME = 1e-5  # runs whose objectives agree to this share have found one optimum
 
 
@@ -31,7 +33,7 @@ def suits(problem: Problem) -> bool:
 
 @lru_cache(maxsize=64)
 def tapes(system: System) -> tuple[Tape, Tape, Tape]:
-    """Return the step and the model that `optimise` takes, by the classical Runge-Kutta rule, and the final costates."""
+    """Return the step and the model that `optimise` takes, by the classical Runge-Kutta rule, and the last costates."""
     h = hamiltonian_of(system)
     share, width, low, span, last = (ca.SX.sym(name) for name in ("share", "width", "low", "span", "last"))
     motion = h.under(low + span * share, ca.vertcat(h.rates, h.sign * h.running))
@@ -53,8 +55,14 @@ def tapes(system: System) -> tuple[Tape, Tape, Tape]:
     )
 
 
-def quick_optima(problem: Problem, fineness: int = 1) -> tuple[list[Path], bool]:
-    """Return the distinct local optima, best first, and whether two starts reach the best. State bounds are left out."""
+class Sweep(NamedTuple):
+    optima: list[Path]  # the distinct local ones, best first
+    agreed: bool  # whether two starts reach the best
+    stiff: bool  # whether a run was thrown away because its steps were too long
+
+
+def quick_optima(problem: Problem, fineness: int = 1) -> Sweep:
+    """Optimise from a few constant controls. State bounds are left out."""
     assert isinstance(problem.horizon, Fixed)
     duration, ((low, high),) = problem.horizon.time, problem.control_bounds
     intervals = fineness * max(FEWEST_INTERVALS, math.ceil(PER_TIME_SCALE * duration / problem.time_scale))
@@ -64,13 +72,25 @@ def quick_optima(problem: Problem, fineness: int = 1) -> tuple[list[Path], bool]
     for share in STARTS:
         points, costates = np.tile([*problem.start, share], (len(times), 1)), np.empty((len(times), len(problem.start)))
         merit, _ = optimise(*step, *model, times, weights, points, costates)
-        if math.isfinite(merit) and np.isfinite(costates).all():
+        if math.isfinite(merit) and np.isfinite(costates).all() and _resolved(step, times, points):
             costates[-1] = end_gradient(duration, points[-1, :-1])
             runs.append((merit, points, costates))
     runs.sort(key=lambda run: -run[0])
     distinct = [run for k, run in enumerate(runs) if not (k and math.isclose(run[0], runs[k - 1][0], rel_tol=SAME))]
     agreed = len(runs) > 1 and math.isclose(runs[0][0], runs[1][0], rel_tol=SAME)
-    return [_as_path(problem, times, *run) for run in distinct], agreed
+    stiff = len(runs) < len(STARTS) and intervals < MOST_INTERVALS
+    return Sweep([_as_path(problem, times, *run) for run in distinct], agreed, stiff)
+
+
+def _resolved(step: Tape, times: Array, points: Array) -> bool:
+    """Whether two half steps bear out each step. On a stiff model the sweeps exploit the rule's own instability."""
+    rows = np.column_stack([times[:-1], np.diff(times) / 2, points[:-1]])
+    for _ in range(2):
+        rows[:, 2:-1] = step.map(rows)[:, :-2]
+        rows[:, 0] += rows[:, 1]
+    sizes = np.abs(points[:, :-1])
+    sizes = np.maximum(np.maximum(sizes[1:], sizes[:-1]), RESOLVED * sizes.max(axis=0))
+    return bool((np.abs(rows[:, 2:-1] - points[1:, :-1]) <= RESOLVED * sizes).all())
 
 
 def _as_path(problem: Problem, times: Array, merit: float, points: Array, costates: Array) -> Path:

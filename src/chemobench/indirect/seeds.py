@@ -20,6 +20,7 @@ from .extremal import Extremal, Sketch
 from .hamiltonian import hamiltonian_of
 from .truncation import discount_of
 
+FINENESS, FINE_ENOUGH = (1, 4, 16, 64, 256), 16  # of the sweeps' meshes; the finest are for stiff models only
 RIVAL = 2e-2  # a sweep's optimum within this share of the best may be the better one on a finer mesh
 FLATTERY = 1e-3  # the share by which the sweeps' mesh may overrate its own control
 SEED_TOLERANCE = 1e-6  # collocation has only to show the arcs and tell the optima apart
@@ -53,7 +54,7 @@ class Best(Generic[F]):
     def warning(self) -> str:
         if not self.shortfall:
             return ""
-        return f"this extremal is only a local optimum: a direct solve does better by {self.shortfall:.1e} of the objective"
+        return f"this extremal is a local optimum: a direct solve does better by {self.shortfall:.1e} of the objective"
 
 
 class _Round(NamedTuple):
@@ -107,10 +108,12 @@ def best_from_seeds(problem: Problem, polish: Callable[[Path], F]) -> Best[F]:
 
 def _rounds(problem: Problem) -> Iterator[_Round]:
     discounted = bool(discount_of(problem))  # which collocation would not see
-    for fineness in (1, 4, 16)[: 2 + discounted] if quick.suits(problem) else ():
-        seeds, agreed = quick.quick_optima(problem, fineness)
+    for fineness in FINENESS if quick.suits(problem) else ():
+        seeds, agreed, stiff = quick.quick_optima(problem, fineness)
         rivals = [seed for seed in seeds if seed.merit >= seeds[0].merit - RIVAL * seeds[0].size]
-        yield _Round(rivals, FLATTERY, agreed or discounted)
+        yield _Round(rivals, FLATTERY, agreed or (discounted and fineness > 1))
+        if fineness >= FINE_ENOUGH and not stiff:
+            break
     if not discounted:
         intervals = default_effort(problem)[0]
         for k in range(2):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from chemobench.arrays import Array
 from chemobench.core import Problem
+from chemobench.errors import SolveError
 
 from .ending import Ending
 from .extremal import Extremal, Leg, Sketch
@@ -21,6 +22,7 @@ from .mesh import measure, place_nodes
 from .segments import shoot
 from .staircase import solve_staircase
 
+TORN = 1e5  # tolerances: a jump at a node that neither integration nor the last Newton step explains
 RIDGE = 1e-11  # keeps a step finite where the equations do not determine it, and is too small to slow the others
 
 
@@ -75,6 +77,10 @@ class Shooting:
     def nodes(self, z: Array) -> Array:
         return z[: self.sizes.size].reshape(self._shape)
 
+    def legs_nodes(self) -> list[slice]:
+        """Return the nodes of each leg, with the one at which it ends."""
+        return [slice(a, b + 1) for a, b in pairwise(self._firsts)]
+
     def times(self, z: Array) -> Array:
         return np.asarray(self._fixed + self._moving @ z[self.sizes.size :])
 
@@ -94,12 +100,18 @@ class Shooting:
         return values.reshape(-1, 2 + self._shape[1] + len(multipliers))
 
     def trace(self, z: Array, tolerance: float) -> list[Extremal]:
-        """Return the path of each leg."""
+        """Return the path of each leg. Raises `SolveError` unless the segments join up."""
         times, nodes, h = self.times(z), self.nodes(z), self.hamiltonian
-        return [
-            Extremal(leg.trace(times[a : b + 1], nodes[a:b], self.sizes[a:b], tolerance), h.n, h.m)
+        pieces = [
+            leg.trace(times[a : b + 1], nodes[a:b], self.sizes[a:b], tolerance)
             for leg, (a, b) in zip(self.legs, pairwise(self._firsts), strict=True)
         ]
+        # On a mesh that is far too coarse for the flow, even a tiny last Newton step tears the path apart.
+        steps = np.concatenate(pieces)[..., : 1 + self._shape[1]]
+        sizes = self.sizes[np.searchsorted(times, steps[1:, 0, 0]).clip(max=len(times) - 1)]
+        if not (np.abs(steps[1:, 0, 1:] - steps[:-1, -1, 1:]) <= TORN * tolerance * sizes).all():
+            raise SolveError("the shooting segments do not join up")
+        return [Extremal(piece, h.n, h.m) for piece in pieces]
 
     def linearise(self, z: Array, tolerance: float, legs: Sequence[Leg] | None = None) -> Linearisation | None:
         """Return the equations at z, or None if a segment cannot be integrated. Other legs may stand in."""
