@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def compare(
     problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="A problem's name, as `list` shows it.")],
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="[VALUE]...")] = None,
     growth: Growth = None,
     law: Annotated[str | None, typer.Option(metavar="NAME", help="The law to fit to a file of rates.")] = None,
     settings: Settings = None,

@@ -7,12 +7,13 @@ import typer
 
 from .options import MAX_JOBS, Fresh
 
+_OUT = Path("out")
+_MOST_JOBS = 6  # unless asked: each takes a few hundred megabytes
+
 
 def reproduce(
     studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help="By default, all.")] = None,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Each study goes in DIR/STUDY.")] = Path(
-        "out"
-    ),
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Each study goes in DIR/STUDY.")] = _OUT,
     jobs: Annotated[
         int | None, typer.Option("--jobs", "-j", metavar="N", min=1, max=MAX_JOBS, help="By default, up to six cores.")
     ] = None,
@@ -24,4 +25,4 @@ def reproduce(
     from chemobench.runner.provenance import usable_cores
 
     names = list(dict.fromkeys(studies or plugins.names("study")))
-    raise typer.Exit(0 if reproduce_all(names, out, jobs or min(usable_cores(), 6), fresh) else 1)
+    raise typer.Exit(0 if reproduce_all(names, out, jobs or min(usable_cores(), _MOST_JOBS), fresh) else 1)

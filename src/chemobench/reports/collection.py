@@ -55,5 +55,5 @@ def export_collection(folder: Path, solved_gap: float | None = None) -> Path:
                 chart.name: path.read_bytes() if path.exists() else render(chart.draw(), "png")
                 for chart, path in saved.items()
             }
-            sections.append(Section(run, pictures, f"{run.store.folder.name}/{PAGE}" if len(runs) > 1 else None))
+            sections.append(Section(run, pictures))
         return write_file(folder / PAGE, render_page(runs[0].about.title if len(runs) == 1 else "Studies", sections))

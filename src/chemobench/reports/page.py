@@ -29,7 +29,6 @@ class Section:
 
     contents: Contents
     pictures: Mapping[str, bytes]  # the PNG of each chart
-    link: str | None = None  # to the run's own page, if this one leaves the cases to it
 
     @property
     def listed(self) -> Sequence[Row]:

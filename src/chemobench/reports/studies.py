@@ -61,7 +61,9 @@ def _side_by_side(tasks: Sequence[_StudyTask], out: Path, jobs: int) -> dict[str
     with LocalEngine(jobs) as engine, Bar("studies", len(tasks)) as bar:
         engine.log = out / LOG
         for finished in engine.map(tasks, largest_batch=1):
-            faults |= {task.name: fault for task, fault in finished}
+            for task, fault in finished:
+                faults[task.name] = fault
+                say(f"{task.name}: {'stopped' if fault else 'finished'}")
             bar.update(len(faults))
     return faults
 

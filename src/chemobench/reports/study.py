@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from chemobench.errors import InputError
-from chemobench.runner.engine import Engine, LocalEngine
+from chemobench.runner.engine import LocalEngine
 from chemobench.runner.provenance import Family
 from chemobench.runner.run import Settings
 from chemobench.runner.store import About, Exhibit, Store
@@ -29,9 +29,9 @@ T = TypeVar("T")
 class Workspace:
     """Where a study works. Its tables, figures and notes appear in the report in the order that they are added."""
 
-    def __init__(self, store: Store, engine: Engine, settings: Settings) -> None:
+    def __init__(self, store: Store, jobs: int, settings: Settings) -> None:
         self.folder = store.folder
-        self._store, self._engine, self._settings = store, engine, settings
+        self._store, self._jobs, self._settings = store, jobs, settings
         self._cases: set[str] = set()
 
     def run(self, suite: str | Path, repeats: int | None = None) -> "pd.DataFrame":
@@ -42,7 +42,8 @@ class Workspace:
             raise InputError(f"{suite}: another suite of this study has a case '{min(shared)}'; rename one of them")
         self._cases |= names
         families = [Family.of(cases) for cases in read.families.values()]
-        run_with_progress(read, families, self._store, self._engine, replace(self._settings, repeats=repeats))
+        with LocalEngine(self._jobs) as engine:  # its workers give their memory back before the figures are drawn
+            run_with_progress(read, families, self._store, engine, replace(self._settings, repeats=repeats))
         return results_frame([row for row in self._store.rows() if row.heading.case in names])
 
     def trajectory(self, case: str, method: str) -> "pd.DataFrame":
@@ -88,8 +89,7 @@ def reproduce(study: Study, out: str | Path, jobs: int = 1, fresh: bool = False)
     folder = Path(out) / study.name
     with Store.writing(folder, About(study.name, study.summary, study=True)) as store:
         try:
-            with LocalEngine(jobs) as engine:
-                study.run(Workspace(store, engine, Settings(fresh=fresh)))
+            study.run(Workspace(store, jobs, Settings(fresh=fresh)))
         except Exception as error:
             store.add_exhibit(Exhibit("note", "", f"The study stopped here: {type(error).__name__}: {error}"))
             _export(store)

@@ -1,6 +1,7 @@
 """Keep a user's text as text: in a spreadsheet, Markdown, LaTeX, a terminal and a file name."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable
 from hashlib import sha256
@@ -62,7 +63,9 @@ def for_latex(text: str) -> str:
 
 def file_name(text: str) -> str:
     """Return the text if it is a harmless file name on every system, else a likeness with a digest to keep it apart."""
-    safe = _NOT_IN_FILE_NAMES.sub("_", text).encode()[:LONGEST_FILE_NAME].decode(errors="ignore")
+    encoding = sys.getfilesystemencoding()
+    spellable = text.encode(encoding, "replace").decode(encoding)
+    safe = _NOT_IN_FILE_NAMES.sub("_", spellable).encode()[:LONGEST_FILE_NAME].decode(errors="ignore")
     safe = f"_{safe}" if not safe or _WINDOWS_DEVICE.match(safe) else safe
     return text if safe == text else f"{safe}-{_digest(text)}"
 
