@@ -11,6 +11,7 @@ from .setting import MONOD, TABLE_1, spelled
 from .tables import PUBLISHED
 
 CASE = "monod-1-4.5"  # three arcs, the hardest of Table 1
+REPEATS = 3
 FLOOR = 1e-12  # the references have about twelve digits
 # Cheaper settings of each method, which lead up to its defaults.
 CHEAPER: dict[str, list[dict[str, Any]]] = {
@@ -41,12 +42,12 @@ def accuracy_against_time(workspace: Workspace, rows: pd.DataFrame) -> None:
     best = float((own["objective"] / (1 - own["gap"])).median())
     figure, axes = style.figure(width=style.PAGE_WIDTH, height=3.8)
     for method, settings in CHEAPER.items():
-        results = [MONOD.solve(*TABLE_1[CASE], method, **options) for options in [*settings, {}]]
+        results = [MONOD.solve(*TABLE_1[CASE], method, REPEATS, **options) for options in [*settings, {}]]
         points = [(each.solve_s, max(abs(1 - each.objective / best), FLOOR)) for each in results if each.objective]
         look = style.style_of(method)
         axes.loglog(*zip(*points, strict=True), linewidth=0.8, label=method, **(look.points | look.line))
         axes.loglog(*points[-1], **(look.points | {"fillstyle": "full", "markersize": 7}))
-    axes.set(xlabel="CPU seconds of one solve", ylabel="relative error of the replayed biogas")
+    axes.set(xlabel=f"CPU seconds, median of {REPEATS} solves", ylabel="relative error of the replayed biogas")
     axes.grid(color="0.92")
     style.legend(figure)
     caption = (

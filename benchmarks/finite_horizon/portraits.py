@@ -129,5 +129,6 @@ def _singular_curve(axes: Axes, reactor: Reactor, result: Result, **look: Any) -
 def _frame(axes: Axes, reactor: Reactor, s_star: float, x_range: Any, s_range: Any) -> None:
     axes.plot([0, reactor.s_in], [reactor.s_in, 0], color="0.8", linewidth=0.7, zorder=0)
     axes.axhline(s_star, color="0.8", linewidth=0.7, zorder=0)
-    axes.annotate("$s^*$", (0.01, s_star), xycoords=("axes fraction", "data"), va="bottom", color="0.4", fontsize=8)
+    if s_range[0] < s_star < s_range[1]:
+        axes.text(0.01, s_star, "$s^*$", transform=axes.get_yaxis_transform(), va="bottom", color="0.4", fontsize=8)
     axes.set(xlabel="biomass $x$", ylabel="substrate $s$", xlim=x_range, ylim=s_range)
