@@ -80,7 +80,7 @@ def _map(workspace: Workspace) -> None:
         "conjecture-map",
         figure,
         "Where the conjecture fails (coloured), with the first peak the higher: the time that the best strategy saves "
-        "on the faster of the paper's two feedbacks. M₀ is negative below the dashed line, and all over the right panel.",
+        "on the faster of the paper's feedbacks. M₀ is negative below the dashed line, and all over the right panel.",
     )
 
 

@@ -1,0 +1,222 @@
+"""The fed-batch problem of Rapaport and Dochain, the singular feedback, and the field of extremals."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from cases import build, known, solved
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import quad
+
+import chemobench as cb
+from chemobench.benchmarks.fed_batch import field, setting, synthesis
+
+CASES = known("fed-batch")
+METHOD = "singular-feedback"
+TANK = {"s_in": 10, "s_ref": 0.1, "v_max": 50, "q_max": 60, "s0": 1, "v0": 5}
+ONE_PEAK, TWO_PEAKS = CASES["one-peak"].keys["growth"], CASES["two-peaks"].keys["growth"]
+THREE_PEAKS = "s/(0.05 + s + 20*s^2) + 0.27*s/(0.1 + s)*exp(-(s - 2)^2) + 0.33*s/(1 + s)*exp(-(s - 6)^2/3)"
+
+
+def tank(growth=ONE_PEAK, **changes):
+    return cb.problem("fed-batch", growth=growth, **(TANK | ({} if "m0" in changes else {"x0": 43}) | changes))
+
+
+def least_time(spec, **options):
+    return solved(spec.build(), METHOD, **options).verdict.objective
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_reference_values(name):
+    outcome = solved(CASES[name].problem(), METHOD)
+    assert outcome.verdict.objective == pytest.approx(CASES[name].value, rel=1e-10)
+    assert outcome.solution.claimed == pytest.approx(outcome.verdict.objective, rel=1e-11)
+    assert outcome.verdict.pmp_residual < 1e-7
+    assert not outcome.message
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "takes" in case.comment])
+def test_the_slower_peak(name):
+    case = CASES[name]
+    peak, value = 2 if case.comment.startswith("first") else 1, float(re.search(r"takes (\S+)", case.comment)[1])
+    assert solved(case.problem(), METHOD, peak=peak).verdict.objective == pytest.approx(value, rel=1e-9)
+
+
+def test_the_conjecture_fails_with_a_small_inoculum():
+    problem = CASES["both-peaks"].problem()
+    pure = [solved(problem, METHOD, peak=peak).verdict.objective for peak in (1, 2)]
+    assert pure == pytest.approx([18.9947089, 19.5411519], abs=1e-7)
+    verdict = solved(problem, METHOD).verdict
+    assert verdict.arcs == "min singular min singular min"
+    assert np.interp(verdict.switch_times[1], verdict.trajectory.t, verdict.trajectory["V"]) == pytest.approx(
+        2.30872, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("x0", [1e-9, 0.5, 5, 40])  # M0 is negative, zero at 5, and positive
+def test_closed_form_from_above_the_peak(x0):
+    """Two batch phases, which are quadratures, and between them the singular arc (28)."""
+    peak, m0 = math.sqrt(10), 5 * (x0 + 5 - 10)
+
+    def mu(s):
+        return 1.5 * s / (5 + s + 0.5 * s**2)
+
+    def batch(s, x, low):
+        return quad(lambda log_x: 1 / mu(s + x - math.exp(log_x)), math.log(x), math.log(x + s - low), epsrel=1e-13)[0]
+
+    full = m0 / 50 + 10 - peak
+    held = math.log(50 * full / (5 * (x0 + 5 - peak))) / mu(peak)
+    assert least_time(tank(s0=5, x0=x0)) == pytest.approx(batch(5, x0, peak) + held + batch(peak, full, 0.1), rel=1e-10)
+
+
+@settings(max_examples=20)
+@given(
+    growth=st.sampled_from([ONE_PEAK, TWO_PEAKS, setting.SECOND_HIGHER, THREE_PEAKS]),
+    s0=st.floats(0, 10),
+    v0=st.floats(0.5, 49),
+    log_x0=st.floats(-3, 1.5),
+)
+def test_the_best_strategy_is_an_extremal_that_no_single_peak_beats(growth, s0, v0, log_x0):
+    spec = tank(growth, s0=s0, v0=v0, x0=10**log_x0, s_ref=0.04, q_max=300)
+    outcome = solved(spec.build(), METHOD)
+    assert not outcome.message
+    assert outcome.verdict.pmp_residual < 1e-6
+    for peak in range(len(spec.reactor.peaks)):
+        assert outcome.verdict.objective <= least_time(spec, peak=peak + 1) * (1 + 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("spec", "arcs", "caveat"),
+    [
+        (tank(THREE_PEAKS, s_ref=0.04, s0=4, x0=2), "max singular min singular min", ""),
+        (tank(q_max=15, s0=6, x0=10), "min singular max min", "saturates, and optimality is no longer assured"),
+        (tank(TWO_PEAKS, q_max=20, s_ref=0.03, s0=4, v0=10, x0=33), "min max min max min", "too weak"),
+        (tank(s_ref=4, s0=6, x0=3), "min singular max", "Assumption 2"),
+        (tank("1.5*s/(2 + s + s^2/2)/(1 + x/20)", s0=9, v0=14, x0=8, q_max=200), "min singular min", "biomass"),
+    ],
+)
+def test_agrees_with_collocation_beyond_the_paper(spec, arcs, caveat):
+    outcome = solved(spec.build(), METHOD)
+    assert outcome.verdict.objective == pytest.approx(
+        solved(spec.build(), "casadi-collocation").verdict.objective, rel=1e-6
+    )
+    assert outcome.verdict.arcs == arcs
+    assert caveat in outcome.message
+    assert bool(caveat) == bool(outcome.message)
+
+
+def test_the_papers_feedback_saturates_under_a_weak_pump():
+    spec = tank(q_max=15, s0=6, x0=10)
+    outcome = solved(spec.build(), METHOD, peak=1)
+    assert outcome.verdict.arcs == "min singular max min"
+    assert "optimality is no longer assured" in outcome.message
+    assert outcome.verdict.objective > least_time(spec)
+
+
+def test_the_printed_pump_leaves_only_the_filling_time():
+    outcome = solved(tank(TWO_PEAKS, q_max=5, m0=170).build(), METHOD)
+    assert outcome.verdict.objective == pytest.approx(9, rel=1e-11)
+    assert "must exceed 29.3" in outcome.message
+
+
+def test_x0_m0_and_yield_describe_one_problem():
+    expected = CASES["one-peak"].value
+    for spec in (tank(x0=43), tank(x0=5 * 43, **{"yield": 5}), tank(m0=170, **{"yield": 0.2})):
+        assert least_time(spec) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize(("mass", "volume", "time", "q_max"), [(1e3, 1e-3, 3600, 60), (1e-4, 1e6, 1 / 24, 15)])
+def test_other_units(mass, volume, time, q_max):
+    def scaled(mass, volume, time):
+        laws = [(1.2, 0.1, 0.1), (1.5, 5, 2)]
+        growth = [{"law": "haldane", "mu_max": top / time, "K": k * mass, "Ki": ki * mass} for top, k, ki in laws]
+        masses = {key: value * mass for key, value in {"s_in": 10, "s_ref": 0.1, "s0": 2.8, "x0": 0.1}.items()}
+        return least_time(tank(growth, **masses, v0=2 * volume, v_max=50 * volume, q_max=q_max * volume / time)) / time
+
+    assert scaled(mass, volume, time) == pytest.approx(scaled(1, 1, 1), rel=1e-9)
+
+
+@pytest.mark.parametrize("method", [METHOD, "casadi-collocation", "pmp-shooting", "smoothing"])
+@pytest.mark.parametrize("s0", [0, 0.05, 0.1])
+def test_a_start_in_the_target_takes_no_time(method, s0):
+    assert solved(tank(s0=s0, v0=50).build(), method).verdict.objective == 0
+
+
+@pytest.mark.parametrize("growth", [TWO_PEAKS, "s/(0.5*x + s)"])
+def test_a_full_tank_can_only_wait(growth):
+    spec = tank(growth, s0=2, v0=50, x0=3)
+    verdict = solved(spec.build(), METHOD).verdict
+    assert verdict.arcs == "min"
+    waited = quad(lambda s: 1 / (spec.growth(s, 5 - s) * (5 - s)), 0.1, 2, epsrel=1e-12)[0]
+    assert verdict.objective == pytest.approx(waited, rel=1e-10)
+
+
+def test_every_peak_is_found():
+    assert tank(TWO_PEAKS).reactor.peaks == pytest.approx([0.1129739, 2.7178072], abs=1e-7)
+    assert tank(THREE_PEAKS).reactor.peaks == pytest.approx([0.05, 2, 6], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("spec", "names"),
+    [
+        (tank(TWO_PEAKS, m0=170, q_max=29.4), []),
+        (tank(TWO_PEAKS, m0=170, q_max=29.3), ["Assumption 3"]),
+        (tank(TWO_PEAKS, s_ref=0.2), ["Assumption 2"]),
+        (tank(ONE_PEAK), ["Assumption 2"]),
+        (tank(f"0.01 + {TWO_PEAKS}"), ["Assumption 1"]),
+        (tank("s/(x + s)"), ["Assumption 1"]),
+    ],
+)
+def test_assumptions_are_checked(spec, names):
+    assert [each.name for each in spec.assumptions() if not each.holds] == names
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"v0": 51}, "'v0'.*unreachable"),
+        ({"growth": "s*(s - 0.7)^2/(1 + s^3)"}, "unreachable: mu is zero at s = 0.7"),
+        ({"growth": "s*(10 - s)/30", "s0": 10}, "unreachable: mu is zero at s = 10"),
+        ({"growth": "0*s", "s0": 0.05}, "unreachable: filling"),
+        ({"m0": 170, "x0": 1}, "both given"),
+        ({"x0": None}, "'x0' is missing"),
+        ({"m0": -45}, "no biomass"),
+        ({"s_ref": 10}, "below s_in"),
+        ({"s0": 11}, "at most s_in"),
+        ({"yield": 0}, "'yield'"),
+    ],
+)
+def test_bad_input_is_explained(changes, message):
+    with pytest.raises(cb.InputError, match=message):
+        tank(**changes)
+
+
+def test_a_peak_that_is_not_there_is_declined():
+    result = cb.solve(tank(), cb.method(METHOD, peak=2))
+    assert (result.status, "no peak 2" in result.message) == ("unsupported", True)
+    assert (
+        cb.solve(build("biogas-average", growth=ONE_PEAK, s_in=10, d_max=1, x0=1, s0=1), METHOD).status == "unsupported"
+    )
+
+
+def test_extremals_with_one_peak_fill_the_domain_without_crossing():
+    (curves,) = field.families(field.Field(setting.tank(setting.ONE_PEAK).build(), 0.01), np.asarray)
+    for s in (0.2, 2.0, 5.0, 9.5):
+        passing = [(each.s, each.volume) for each in curves if (each.s[-1] > s) == (s > 3.2) and each.s.max() > s]
+        # From where each was last on the far side of this s, on its way out of the domain.
+        cuts = [np.flatnonzero(np.diff(levels > s))[-1] for levels, _ in passing]
+        volumes = [volume[k] for (_, volume), k in zip(passing, cuts, strict=True)]
+        assert np.diff(np.sort([0, *volumes, 50])).max() < 4
+        exits = [volume[-1] for _, volume in passing]
+        assert (np.diff(np.array(volumes)[np.argsort(exits)]) > -1e-3).all()
+
+
+def test_the_curve_i_lies_where_extremals_cross():
+    traced = field.Field(setting.tank(setting.SECOND_HIGHER).build(), 0.01)
+    first, second = field.families(traced, np.log)
+    crossing = synthesis.overlap(first + second, *traced.reactor.peaks)
+    low, high = (synthesis.dividing_volume(s, np.interp(s, *crossing.edge.T)) for s in (0.6, 1.0))
+    assert low < 35 < high
+    assert (crossing.fold[:, 0] > 1).all()

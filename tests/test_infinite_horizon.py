@@ -1,0 +1,209 @@
+"""The biogas problems of Haddon, Ramírez and Rapaport, their frame, and the most rapid approach."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from cases import MONOD, build, known, solved
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.optimize import minimize_scalar
+
+import chemobench as cb
+
+CASES = known("infinite-horizon")
+METHOD = "most-rapid-approach"
+CONTOIS = {"growth": {"law": "contois", "mu_max": 0.74, "K": 1}, "s_in": 100, "d_max": 1.5}
+LAWS = {
+    "monod": lambda s, x: 1.2 * s / (7.1 + s),
+    "haldane": lambda s, x: 2 * s / (1 + s + s**2 / 3),
+    "contois": lambda s, x: 0.9 * s / (0.6 * x + s),
+    "crowded": lambda s, x: s / (2 + s) / (1 + x / 20),
+}
+PRECISE = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-14}
+
+
+def failing(spec):
+    return [each.name for each in spec.assumptions() if not each.holds and each.paper.endswith("Rapaport")]
+
+
+def approach_by_scipy(mu, s_in, d_max, x0, s0, level, end, discount=0.0):
+    """The paper's own equations in (s, z): a bang arc to a level, and then z alone moves."""
+
+    def rates(t, y, held):
+        s, z, _ = y
+        growth = mu(s, (s_in - s) * z)
+        dilution = growth * z if held else d_max * (s0 < level)
+        return [
+            (dilution - growth * z) * (s_in - s),
+            growth * z * (1 - z),
+            math.exp(-discount * t) * growth * z * (s_in - s),
+        ]
+
+    def arrival(t, y, held):
+        return y[0] - level
+
+    arrival.terminal = True
+    first = solve_ivp(rates, (0, end), [s0, x0 / (s_in - s0), 0], args=(False,), events=arrival, **PRECISE)
+    return solve_ivp(rates, (first.t[-1], end), first.y[:, -1], args=(True,), **PRECISE).y[2, -1] * (discount or 1)
+
+
+@pytest.mark.parametrize("name", ["average-monod", "average-contois", "discounted-on-manifold"])
+def test_reference_values(name):
+    outcome = solved(CASES[name].problem(), METHOD)
+    assert outcome.verdict.objective == pytest.approx(CASES[name].value, rel=1e-10)
+    assert outcome.solution.columns["loss_bound"] == pytest.approx(0, abs=1e-10)
+    assert not outcome.message
+
+
+@pytest.mark.parametrize("name", ["contois-lean", "contois-rich"])
+def test_values_in_the_reference_comments(name):
+    case = CASES[name]
+    for z1, value in zip((1, "start"), re.findall(r"gives ([\d.]+)", case.comment), strict=True):
+        outcome = solved(case.problem(), METHOD, z1=z1)
+        assert outcome.verdict.objective == pytest.approx(float(value), rel=1e-10)
+        assert 0 < case.value - outcome.verdict.objective < outcome.solution.columns["loss_bound"]
+
+
+@pytest.mark.parametrize(("z1", "value"), [(0.25, 197.2047809969), (1, 110.3327477637)])
+def test_auxiliary_value_and_its_guarantee(z1, value):
+    solution = solved(CASES["contois-lean"].problem(), METHOD, z1=z1).solution
+    assert solution.details.auxiliary_value == pytest.approx(value, rel=1e-10)
+    assert solution.columns["loss_bound"] == pytest.approx(0.75 * value, rel=1e-10)
+
+
+def test_upper_bound_stands_beside_every_method():
+    rows = cb.compare(cb.problem("biogas", **CASES["contois-lean"].keys), [METHOD, "casadi-collocation"])
+    assert rows["upper_bound"].tolist() == pytest.approx([110.3327477637] * 2, rel=1e-10)
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize(("x0", "s0", "z1"), [(0.01, 0, 1), (3, 9, 2.5), (12, 1, "start"), (1, 7, "start")])
+def test_agrees_with_the_equations_in_z(law, x0, s0, z1):
+    mu, keys = LAWS[law], {"growth": LAWS[law], "s_in": 10, "d_max": 6, "x0": x0, "s0": s0}
+    finite = solved(build("biogas", **keys, horizon=7), METHOD, z1=z1)
+    level, ratio = finite.solution.details.turnpike.level, x0 / (10 - s0) if z1 == "start" else z1
+    best = minimize_scalar(lambda s: -mu(s, (10 - s) * ratio) * (10 - s), bounds=(0, 10), options={"xatol": 1e-9})
+    assert level == pytest.approx(best.x, rel=1e-6)
+    assert finite.verdict.objective == pytest.approx(approach_by_scipy(mu, 10, 6, x0, s0, level, 7), rel=1e-9)
+    discounted = solved(build("biogas-discounted", **keys, discount=0.3), METHOD, z1=z1).verdict.objective
+    assert discounted == pytest.approx(approach_by_scipy(mu, 10, 6, x0, s0, level, 120, 0.3), rel=1e-9)
+    average = solved(build("biogas-average", **keys), METHOD, z1=z1).verdict.objective
+    assert average == pytest.approx(mu(level, 10 - level) * (10 - level), rel=1e-9)
+
+
+@settings(max_examples=20)
+@given(
+    law=st.sampled_from(sorted(LAWS)),
+    z0=st.floats(0.05, 3),
+    s0=st.floats(0.1, 9),
+    between=st.floats(0, 1),
+    horizon=st.floats(0.3, 8),
+)
+def test_frame_of_proposition_6_holds_the_true_optimum(law, z0, s0, between, horizon):
+    spec = cb.problem("biogas", growth=LAWS[law], s_in=10, d_max=4, x0=z0 * (10 - s0), s0=s0, horizon=horizon)
+    assert not failing(spec)
+    feedback = solved(spec.build(), METHOD, z1=z0 + between * (1 - z0))
+    earned, w = feedback.verdict.objective, feedback.solution.details.auxiliary_value
+    optimum = solved(spec.build(), "casadi-collocation").verdict.objective
+    chain = [min(z0, 1) * w, earned, optimum, spec.columns()["upper_bound"], max(z0, 1) * w]
+    assert (np.diff(chain) >= -1e-7 * optimum).all(), chain
+    assert feedback.solution.columns["loss_bound"] == pytest.approx(abs(1 - z0) * w, abs=1e-9 * w)
+
+
+@pytest.mark.parametrize(("x0", "s0"), [(20, 20), (70, 60), (5, 100), (150, 0)])
+def test_tracking_stays_on_the_curve_of_maxima_and_earns_the_best_average(x0, s0):
+    verdict = solved(build("biogas-average", **CONTOIS, x0=x0, s0=s0), METHOD, z1="track").verdict
+    assert verdict.objective == pytest.approx(18.5, rel=1e-10)
+    x, s = verdict.trajectory.states[verdict.trajectory.t > verdict.switch_times[-1]].T
+    root = np.sqrt(x / (100 - s))
+    assert s == pytest.approx(100 * root / (1 + root), rel=1e-9)
+
+
+def test_discounted_reward_tends_to_the_average():
+    problems = [build("biogas-discounted", **CONTOIS, x0=20, s0=20, discount=rate) for rate in (1e-2, 1e-4, 1e-6)]
+    shortfalls = np.array([18.5 - solved(problem, METHOD).verdict.objective for problem in problems])
+    assert shortfalls[:-1] / shortfalls[1:] == pytest.approx(100, rel=0.05)
+
+
+@pytest.mark.parametrize(("mass", "time"), [(1e3, 86400), (1e-6, 1 / 24)])
+@pytest.mark.parametrize("z1", [1, "start", "track"])
+def test_other_units(mass, time, z1):
+    def earned(mass, time):
+        law = {"law": "contois", "mu_max": 0.74 / time, "K": 1}
+        keys = {"s_in": 100 * mass, "d_max": 1.5 / time, "x0": 20 * mass, "s0": 20 * mass, "discount": 0.2 / time}
+        return solved(build("biogas-discounted", growth=law, **keys), METHOD, z1=z1).verdict.objective * time / mass
+
+    assert earned(mass, time) == pytest.approx(earned(1, 1), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("changes", "names"),
+    [
+        ({}, []),  # although mu(s_in) is above d_max
+        ({"d_max": 0.3}, ["Assumption 2"]),
+        ({"x0": 7, "s0": 8}, ["Assumption 2"]),
+        ({"s0": 10}, ["Assumption 2"]),
+        ({"growth": "s/(7 + s)/(1 + (x/9)^2)"}, ["Assumption 1"]),
+        ({"growth": "0.3*s/(7 + s)*(1 + x/10)"}, ["Assumption 1"]),
+        ({"growth": "s/(0.1 + s + 10*s^2) + 0.02*s^2", "x0": 8}, ["Assumption 3"]),
+    ],
+)
+def test_assumptions_are_checked(changes, names):
+    assert failing(cb.problem("biogas-average", **(MONOD | {"x0": 3, "s0": 2} | changes))) == names
+
+
+@pytest.mark.parametrize("name", list(known("biogas")))
+def test_upper_bound_is_above_each_known_optimum(name):
+    case = known("biogas")[name]
+    bound = cb.problem("biogas", **case.keys).columns().get("upper_bound")
+    assert (bound is None) == (case.keys["s0"] == case.keys["s_in"])
+    assert bound is None or bound >= case.value * (1 - 1e-10)
+
+
+def test_a_weak_pump_loses_the_guarantee_but_keeps_a_bound():
+    spec = cb.problem("biogas", **(MONOD | {"d_max": 0.2}), x0=9, s0=1, horizon=4)
+    outcome = solved(spec.build(), METHOD)
+    assert "Assumption 2 fails" in outcome.message
+    assert outcome.solution.details.auxiliary_value is None
+    assert outcome.verdict.objective + outcome.solution.columns["loss_bound"] == pytest.approx(4 * 2.595310552022)
+
+
+def test_no_bound_is_shown_where_assumption_1_fails():
+    spec = cb.problem("biogas", **(MONOD | {"growth": "0.3*s/(7 + s)*(1 + x/10)"}), x0=3, s0=2, horizon=4)
+    outcome = solved(spec.build(), METHOD)
+    assert spec.columns() == {} == outcome.solution.columns
+    assert "mu rises with x" in outcome.message
+
+
+def test_proposition_8_needs_a_further_condition():
+    """Assumptions 1 to 3 hold, and yet a detour to faster growth beats the most rapid approach."""
+
+    def mu(s):
+        return 2 * s / (0.1 + s + 5 * s**2) + 0.04 * s / (11 - s)
+
+    spec = cb.problem("biogas", growth=mu, s_in=10, d_max=5, x0=1e-3, s0=5, horizon=120)
+    assert failing(spec) == ["the condition that we add to Proposition 8"]
+    rapid = solved(spec.build(), METHOD).solution.control
+    detour = cb.Chain((cb.Phase(cb.OpenLoop.constant(5.0), 0.35), cb.Phase(rapid)))
+
+    def auxiliary_reward(control):
+        path = cb.judge(spec.build(), control).trajectory
+        s = path.step_states[..., 1]
+        return (path.weights * mu(s) * (10 - s)).sum()
+
+    assert 1.1 * auxiliary_reward(rapid) < auxiliary_reward(detour) < spec.columns()["upper_bound"]
+
+
+def test_start_is_declined_where_z0_is_infinite():
+    result = cb.solve(cb.problem("biogas-average", **CONTOIS, x0=5, s0=100), cb.method(METHOD, z1="start"))
+    assert result.status == "unsupported"
+    assert "infinite" in result.message
+
+
+@pytest.mark.parametrize("z1", [0, -1, "trak", True])
+def test_bad_z1_is_refused(z1):
+    with pytest.raises(cb.InputError, match="z1"):
+        cb.method(METHOD, z1=z1)
