@@ -18,7 +18,9 @@ from chemobench.errors import InputError, SolveError
 from chemobench.growth.formula import NAME, names_in, parse_formula
 from chemobench.inputs import Inputs, Number, Positive
 
-PROBES = (0.0, 0.1, 0.5, 1.0)  # constant controls, as shares of their ranges, that show how large each state gets
+# Constant controls, as shares of their ranges, that show how large each state gets. They are odd on purpose: at the
+# ends and the middle of a range a rate often vanishes but for rounding.
+PROBES = (0.02, 0.11, 0.47, 0.97)
 PROBE_TOLERANCE = 1e-5  # a scale needs one digit
 
 

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from pyomo import dae
 
 from chemobench.arrays import Array
-from chemobench.direct.basis import bernstein
+from chemobench.direct.basis import bernstein, hull
 from chemobench.direct.mesh import Mesh
 from chemobench.direct.path import Path
 from chemobench.direct.programme import Programme, final_times
@@ -39,6 +39,7 @@ class PyomoProgramme(Programme):
         self._declare(model)
         self._name_in_units(model)
         self._add_dynamics(model)
+        self._add_hull(model)
         self._add_ending(model)
 
     def _declare(self, m: Any) -> None:
@@ -57,7 +58,7 @@ class PyomoProgramme(Programme):
         m.scaled_cost[0].fix(0.0)
         for name, start in zip(m.states, scaling.start.tolist(), strict=True):
             m.scaled_state[0, name].fix(start)
-        _bound(_at_nodes(m, m.scaled_state), np.tile(scaling.state_bounds, len(m.nodes)))
+        _bound(_at_nodes(m, m.scaled_state), self.node_bounds.reshape(2, -1))
         _bound(_all(m.coefficient), self.coefficient_bounds.reshape(2, -1))
         _bound(_all(m.stretch), self.stretch_bounds)
 
@@ -95,6 +96,14 @@ class PyomoProgramme(Programme):
             m.nodes, m.states, rule=lambda m, tau, name: m.state_slope[tau, name] - slopes[tau, name] == 0
         )
         m.running_cost = pyo.Constraint(m.nodes, rule=lambda m, tau: m.cost_slope[tau] - slopes[tau, None] == 0)
+
+    def _add_hull(self, m: Any) -> None:
+        degree, points = self.mesh.degree, list(m.tau)
+        m.hull = pyo.ConstraintList()
+        places = product(m.intervals, hull(degree).tolist(), self.guarded.tolist())
+        for (k, weights, i), (low, high) in zip(places, self.hull_bounds.reshape(2, -1).T.tolist(), strict=True):
+            values = [m.scaled_state[tau, m.states.at(i + 1)] for tau in points[k * degree : (k + 1) * degree + 1]]
+            m.hull.add((low, _weighted(weights, values), high))
 
     def _add_ending(self, m: Any) -> None:
         end, (earliest, latest) = m.tau.last(), final_times(self.scaling.problem)
@@ -139,7 +148,7 @@ class PyomoProgramme(Programme):
     def solved(self, m: Any, solver: Solver) -> Path:
         """Solve this model, or a user's extension of it, from the values that its variables have."""
         multipliers = solver.solve()
-        rows = [*_at_nodes(m, m.dynamics), *m.target.values()]
+        rows = [*_at_nodes(m, m.dynamics), *m.target.values(), *m.hull.values()]
         return self.path(
             _values(_at_nodes(m, m.scaled_state)).reshape(*self.mesh.times.shape, -1),
             _values(_all(m.coefficient)).reshape(self.coefficient_bounds.shape[1:]),

@@ -1,5 +1,7 @@
 """Where a collocation solution is wrong: in its dynamics, in its control, or between its nodes."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from chemobench.arrays import Array
@@ -8,8 +10,9 @@ from chemobench.numerics.integrator import NO_RECORD, REACHED, advance
 from chemobench.numerics.tableau import LOBATTO
 from chemobench.numerics.trajectory import Trajectory
 
-from .basis import bernstein, lagrange
+from .basis import bernstein, hull, lagrange
 from .path import CONTACT, Path
+from .scaling import MAGNIFIED
 
 PROBES = (np.arange(24) + 0.5) / 24  # where in each interval the switching function is read
 _BETWEEN_SAMPLES = lagrange(LOBATTO, np.linspace(0, 1, 257))
@@ -26,7 +29,7 @@ def drift(path: Path) -> Array:
     ends = np.column_stack([np.vstack([problem.start, claimed[:-1]]), np.zeros(len(claimed))])
     floors = 1e-2 * np.column_stack([path.scaling.slopes(ends[:, :-1]), np.full(len(ends), path.scaling.size)])
     no_guards = (*plant.target_tape, np.empty(0))
-    for k, (first, last) in enumerate(zip(breaks, breaks[1:], strict=False)):
+    for k, (first, last) in enumerate(pairwise(breaks)):
         if last > first:
             tape = flow.bind(((first + last) / 2, 2 / (last - first)), control.coefficients[k], numbers)
             span = (first, last, last - first)
@@ -59,7 +62,7 @@ def shortfall(path: Path) -> Array:
     if not problem.system.affine:  # a concave Hamiltonian stops the move at its peak
         bend = np.maximum(-path.curvature.max(axis=1), 1e-300)
         moves = np.minimum(moves, np.minimum(np.abs(path.switching).max(axis=1), 1e100 * bend) / bend)
-    return np.asarray(np.abs(gains) * np.minimum(room, moves[:, None]))
+    return np.asarray(np.abs(gains) * np.clip(room, 0, moves[:, None]))
 
 
 def _unresolved(path: Path) -> Array:
@@ -68,6 +71,17 @@ def _unresolved(path: Path) -> Array:
     jumps = np.abs(path.coefficients[1:, 0] - path.coefficients[:-1, -1]) * (kinds[1:] == kinds[:-1])
     edges = np.pad(jumps, ((1, 1), (0, 0)))
     return np.asarray((np.abs(path.control.coefficients[:, -1]) + edges[:-1] + edges[1:]) / 4)
+
+
+def caution(path: Path) -> Array:
+    """Estimate what each interval loses, as a share of the objective, to bounds on coefficients in place of states."""
+    if path.pressure is None or not path.pressure.any():
+        return np.zeros(len(path.mesh))
+    degree = path.mesh.degree
+    on_curve = lagrange(np.append(0.0, path.mesh.scheme.nodes), np.arange(1, degree) / degree)
+    return np.asarray(
+        np.abs(path.pressure * ((hull(degree) - on_curve) @ path.with_starts)).sum(axis=(1, 2)) / MAGNIFIED
+    )
 
 
 def excess(path: Path, played: Trajectory) -> Array:

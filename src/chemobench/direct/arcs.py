@@ -10,6 +10,7 @@ from .mesh import COLLAPSED, Arc, Indices, Kind, Structure
 from .path import CONTACT, Path
 
 AT_BOUND = 1e-6  # of the control's range: an interior-point solver stops this short of a bound
+MOSTLY = 0.9  # of the nodes: where the Hamiltonian is strictly concave in a control, that control is continuous
 
 
 def detect_arcs(path: Path) -> Structure:
@@ -17,6 +18,20 @@ def detect_arcs(path: Path) -> Structure:
     kinds = _interval_kinds(path)
     read = _read_steps if path.mesh.control_degree == 0 else _runs
     return tuple(tidy(read(path, kinds[:, j], j), COLLAPSED * path.duration) for j in range(kinds.shape[1]))
+
+
+def arcs_to_follow(path: Path) -> Structure:
+    """Return the arcs whose ends a solver is to place. A control that never jumps has one, even where it saturates.
+
+    The objective hardly depends on the time of a continuous junction, and Ipopt loses its way if that is set free.
+    """
+    whole = (Arc(Kind.FREE, 0.0, path.duration),)
+    return tuple(whole if smooth else arcs for smooth, arcs in zip(continuous(path), detect_arcs(path), strict=True))
+
+
+def continuous(path: Path) -> NDArray[np.bool_]:
+    """Tell for each control whether it is free of jumps."""
+    return np.asarray((path.curvature < 0).mean(axis=(0, 1)) >= MOSTLY)
 
 
 def tidy(arcs: Iterable[Arc], shortest: float = 0.0) -> tuple[Arc, ...]:
@@ -43,12 +58,11 @@ def _interval_kinds(path: Path) -> Indices:
 
 
 def _on_boundary(path: Path) -> NDArray[np.bool_]:
-    """On a mesh, a state that follows its bound only touches it in each interval. The first touch is its arrival."""
-    touching = path.clearance.min(axis=1) <= CONTACT
+    """On a plain mesh, a state that follows its bound only touches it in each interval, first on its arrival."""
     if path.mesh.control_degree:
-        inside = (path.clearance[:, :-1].min(axis=1) <= CONTACT).any(axis=1)[:, None]
         following = (path.clearance.max(axis=1) <= CONTACT).any(axis=1)[:, None]
-        return np.asarray(following | (inside & (path.mesh.kinds == Kind.BOUNDARY)))
+        return np.asarray(following | (path.mesh.kinds == Kind.BOUNDARY))
+    touching = path.clearance.min(axis=1) <= CONTACT
     return np.asarray(np.append(False, (touching[1:] & touching[:-1]).any(axis=1))[:, None])
 
 
@@ -75,6 +89,10 @@ def _read_steps(path: Path, kinds: Indices, control: int) -> list[Arc]:
         start, end = arc.start, arc.end
         if stop - first == 1 and before is not None and after is not None and before != after:
             start = end = start + (end - start) * _share(values[first], before, after)
+        elif stop - first == 1 and after is not None and k and arcs[k - 1].kind == Kind.BOUNDARY:
+            start = end = start + (end - start) * _share(values[first], values[first - 1], after)
+        elif stop - first == 1 and before is not None and k + 1 < len(arcs) and arcs[k + 1].kind == Kind.BOUNDARY:
+            start = end = start + (end - start) * _share(values[first], before, values[stop])
         elif stop - first > 2:
             if before is not None:
                 start += path.mesh.widths[first] * _share(values[first], before, values[first + 1 : first + 3].mean())
@@ -89,7 +107,7 @@ def _read_steps(path: Path, kinds: Indices, control: int) -> list[Arc]:
 
 
 def _without_ringing(kinds: Indices) -> Indices:
-    """A lone interval on a bound, with two free ones after it or before it and one on the other side, is an overshoot."""
+    """A lone interval on a bound, with two free ones on each side, is an overshoot."""
     free = np.pad(kinds == Kind.FREE, 2)
     lone = free[1:-3] & free[3:-1] & free[:-4] & free[4:]
     return np.where(lone, Kind.FREE, kinds)

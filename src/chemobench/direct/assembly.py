@@ -1,6 +1,6 @@
 """Ipopt solvers for programmes that are nonlinear only at single points.
 
-With z = gather @ w + offset the arguments of all points,
+With z = gather @ w the arguments of all points,
 
     (cost, constraints) = linear @ w + constant + scatter @ points(z).
 
@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
 
 from chemobench.arrays import Array
 
+from .ipopt import Ipopt
 from .scaling import Model
 
 
@@ -37,11 +37,13 @@ class Sparse(NamedTuple):
     values: Array
 
     @classmethod
-    def of(cls, shape: tuple[int, int], *blocks: tuple[ArrayLike, ArrayLike, ArrayLike]) -> "Sparse":
-        """Collect blocks of rows, columns and values, which broadcast together. Zeros are left out."""
-        spread = [np.broadcast_arrays(*block) for block in blocks]
-        rows, columns, values = (np.concatenate([block[k] for block in spread], axis=None) for k in range(3))
-        places, values = (columns * shape[0] + rows)[values != 0].astype(np.int64), values[values != 0]
+    def of(cls, shape: tuple[int, int], *blocks: tuple[Any, Any, Any], zeros: bool = False) -> "Sparse":
+        """Collect blocks of rows, columns and values, which broadcast together. Zeros are left out unless wanted."""
+        spread = [(rows + shape[0] * np.asarray(columns), values) for rows, columns, values in blocks]
+        places = np.concatenate([own for own, _ in spread], axis=None, dtype=np.int64)
+        values = np.concatenate([np.full(own.shape, values) for own, values in spread], axis=None)
+        if not zeros:
+            places, values = places[values != 0], values[values != 0]
         order = np.argsort(places)
         return cls(Pattern(*shape, places[order].tobytes()), values[order])
 
@@ -75,19 +77,19 @@ def derivatives(model: Model) -> tuple[_Point, _Point]:
     )
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def solver_for(
     model: Model, n_nodes: int, patterns: tuple[Pattern, ...], ipopt: tuple[tuple[str, float | str], ...]
-) -> Any:
-    """Its parameters are the model's numbers, offset, constant, and the values of gather, linear and scatter."""
+) -> Ipopt:
+    """Its parameters are the model's numbers, constant, and the values of gather, linear and scatter."""
     node, end = derivatives(model)
     sparsities = [pattern.sparsity() for pattern in patterns]
     n_rows, n_unknowns = patterns[1].n_rows - 1, patterns[1].n_columns
-    sizes = [0, node.value.size1_in(1), patterns[0].n_rows, 1 + n_rows, *(each.nnz() for each in sparsities)]
+    sizes = [0, node.value.size1_in(1), 1 + n_rows, *(each.nnz() for each in sparsities)]
     w, p = ca.MX.sym("w", n_unknowns), ca.MX.sym("p", sum(sizes))
-    numbers, offset, constant, *entries = ca.vertsplit(p, np.cumsum(sizes).tolist())
+    numbers, constant, *entries = ca.vertsplit(p, np.cumsum(sizes).tolist())
     gather, linear, scatter = map(ca.sparsity_cast, entries, sparsities)
-    at_nodes, at_end = _by_point(ca.mac(gather, w, offset), n_nodes, node.value.size1_in(0))
+    at_nodes, at_end = _by_point(ca.mac(gather, w, ca.MX.zeros(gather.size1())), n_nodes, node.value.size1_in(0))
 
     values = ca.vertcat(ca.vec(node.value.map(n_nodes)(at_nodes, numbers)), end.value(at_end, numbers))
     cost, constraints = ca.vertsplit(ca.mac(linear, w, ca.mac(scatter, values, constant)), [0, 1, 1 + n_rows])
@@ -97,17 +99,12 @@ def solver_for(
     of_cost, of_rows = ca.MX.sym("of_cost"), ca.MX.sym("of_rows", n_rows)
     on_nodes, on_end = _by_point(scatter.T @ ca.vertcat(of_cost, of_rows), n_nodes, node.value.size1_out(0))
     bends = _diagonal(node.hessian, n_nodes, (at_nodes, numbers, on_nodes), end.hessian(at_end, numbers, on_end))
-    options = {
+    exact = {
         "grad_f": ca.Function("grad_f", [w, p], [cost, gradient]),
         "jac_g": ca.Function("jac_g", [w, p], [constraints, jacobian]),
         "hess_lag": ca.Function("hess_lag", [w, p, of_cost, of_rows], [ca.triu(gather.T @ bends @ gather)]),
-        "no_nlp_grad": True,
-        "calc_lam_p": False,
-        "print_time": False,
-        "show_eval_warnings": False,
-        "ipopt": dict(ipopt),
     }
-    return ca.nlpsol("collocation", "ipopt", {"x": w, "p": p, "f": cost, "g": constraints}, options)
+    return Ipopt({"x": w, "p": p, "f": cost, "g": constraints}, dict(ipopt), exact)
 
 
 def _by_point(stacked: ca.MX, n_nodes: int, each: int) -> tuple[ca.MX, ca.MX]:

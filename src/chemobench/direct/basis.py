@@ -47,6 +47,12 @@ def bernstein_powers(degree: int) -> Array:
 
 
 @cache
+def hull(degree: int) -> Array:
+    """Return the matrix that takes values at the start and at the Radau nodes to the inner Bernstein coefficients."""
+    return np.asarray(np.linalg.inv(bernstein(degree, np.append(0.0, radau(degree).nodes)))[1:-1])
+
+
+@cache
 def bernstein_fit(degree: int, points: int) -> Array:
     """Return the matrix that takes values at the Radau nodes to the nearest polynomial's Bernstein coefficients."""
     scheme = radau(points)

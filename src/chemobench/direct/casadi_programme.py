@@ -1,96 +1,100 @@
 """Radau collocation as a CasADi programme: the matrices that a mesh contributes to `assembly`."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chemobench.arrays import Array
 from chemobench.errors import SolveError
 
 from .assembly import Sparse, solver_for
-from .basis import bernstein
+from .basis import bernstein, hull
 from .mesh import Mesh
 from .path import Path
 from .programme import Programme, final_times
 from .scaling import Guess, Scaling
 
+FEW_PHASES = 3  # fine meshes with no more phases share a solver, at the price of some zeros in its matrices
+
 
 class CasadiProgramme(Programme):
-    """The unknowns w are the states, the coefficients that are free, the stretches, and one that is idle.
+    """The unknowns w are the states, the coefficients, the stretches, and one that is idle.
 
-    With no more unknowns than equations Ipopt would ignore the cost; the idle one prevents that.
+    With no more unknowns than equations Ipopt would ignore the cost; the idle one prevents that. The constraints are
+    the collocation equations, the target, the hull of the guarded states, and on a fine mesh the final time.
     """
 
     def __init__(self, scaling: Scaling, mesh: Mesh) -> None:
         super().__init__(scaling, mesh)
-        low, high = self.coefficient_bounds
-        self._free = low < high
-        self._states = np.arange(mesh.times.size * len(scaling.start)).reshape(*mesh.times.shape, -1)
-        self._stretches = self._states.size + self._free.sum() + np.arange(len(mesh.phase_lengths))
-        self._n_unknowns = int(self._stretches[-1]) + 2
-        state_bounds = np.tile(scaling.state_bounds, mesh.times.size)
-        self._bounds = np.hstack(
-            [state_bounds, self.coefficient_bounds[:, self._free], self.stretch_bounds, [[-1], [1]]]
+        n_phases, fine = len(mesh.phase_lengths), mesh.control_degree > 0
+        self._spare = max(FEW_PHASES - n_phases, 0) * fine
+        self._states = np.arange(self.node_bounds[0].size).reshape(self.node_bounds[0].shape)
+        shape = self.coefficient_bounds[0].shape
+        self._coefficients = self._states.size + np.arange(self.coefficient_bounds[0].size).reshape(shape)
+        self._stretches = self._states.size + self._coefficients.size + np.arange(n_phases + self._spare)
+        self._bounds = _joined(
+            self.node_bounds, self.coefficient_bounds, self.stretch_bounds, np.zeros((2, self._spare)), [-1, 1]
         )
-        total = np.array(final_times(scaling.problem))[:, None] / mesh.duration
-        rows = [np.zeros((2, self._states.size)), scaling.target_bounds, total[:, : len(self._stretches) - 1]]
-        self._row_bounds = np.hstack(rows)
-        (gather, offset), (linear, constant), scatter = self._gather(), self._linear(), self._scatter()
+        total = np.array(final_times(scaling.problem)) / mesh.duration if n_phases > 1 else [-np.inf, np.inf]
+        self._row_bounds = _joined(
+            np.zeros((2, self._states.size)), scaling.target_bounds, self.hull_bounds, *[total] * fine
+        )
+        (linear, constant), gather, scatter = self._linear(), self._gather(), self._scatter()
         patterns = (gather.pattern, linear.pattern, scatter.pattern)
         self._solver = solver_for(scaling.model, mesh.times.size, patterns, tuple(self.ipopt_options.items()))
-        self._numbers = np.concatenate(
-            [scaling.numbers, offset, constant, gather.values, linear.values, scatter.values]
-        )
+        self._numbers = np.concatenate([scaling.numbers, constant, gather.values, linear.values, scatter.values])
 
     def solve(self, guess: Guess) -> Path:
-        states, coefficients, stretches = self.starting_point(guess)
-        found = self._solver(
-            x0=np.concatenate([states.ravel(), coefficients[self._free], stretches, [0.0]]),
-            p=self._numbers,
-            lbx=self._bounds[0],
-            ubx=self._bounds[1],
-            lbg=self._row_bounds[0],
-            ubg=self._row_bounds[1],
-        )
-        statistics = self._solver.stats()
-        self.iterations = statistics["iter_count"]
-        if (status := statistics["return_status"]) != "Solve_Succeeded":
-            raise SolveError(f"Ipopt ended with '{status.replace('_', ' ').lower()}'")
-        w = found["x"].full().ravel()
-        coefficients[self._free] = w[states.size : self._stretches[0]]
-        multipliers = found["lam_g"].full().ravel()[: states.size + self.scaling.problem.system.n_target]
-        return self.path(w[self._states], coefficients, w[self._stretches], multipliers, float(found["f"]))
+        start = np.concatenate([*self.starting_point(guess), np.zeros(self._spare + 1)], axis=None)
+        outcome = self._solver.solve(start, self._numbers, self._bounds, self._row_bounds)
+        self.iterations, w = outcome.iterations, outcome.unknowns
+        if outcome.status != "Solve_Succeeded":
+            raise SolveError(f"Ipopt ended with '{outcome.status.replace('_', ' ').lower()}'")
+        stretches = w[self._stretches[: len(self.mesh.phase_lengths)]]
+        multipliers = outcome.multipliers[: -1 if self.mesh.control_degree else None]
+        return self.path(w[self._states], w[self._coefficients], stretches, multipliers, outcome.cost)
 
-    def _gather(self) -> tuple[Sparse, Array]:
-        """Return the affine map from the unknowns to (t, width, y, v) at each node, and then (t, y) at the end."""
+    def _by_stretch(self, values: Array) -> Array:
+        """Add zeros for the spare stretches to values for each phase."""
+        return np.concatenate([values, np.zeros((*values.shape[:-1], self._spare))], axis=-1)
+
+    def _gather(self) -> Sparse:
+        """Return the map from the unknowns to (t, width, y, v) at each node, and then to (t, y) at the end."""
         mesh, n = self.mesh, self._states.shape[-1]
         z = np.arange(mesh.times.size * (2 + n + mesh.kinds.shape[1])).reshape(*mesh.times.shape, -1)
         end = z.size + np.arange(1 + n)
-        basis = bernstein(mesh.control_degree, mesh.scheme.nodes)
-        coefficients = self._states.size - 1 + self._free.cumsum().reshape(self._free.shape)
-        offset = np.zeros(end[-1] + 1)
-        offset[z[..., 2 + n :]] = basis @ np.where(self._free, 0.0, self.coefficient_bounds[0])
-        gather = Sparse.of(
-            (len(offset), self._n_unknowns),
-            (z[..., :1], self._stretches, mesh.time_in_phases(mesh.times)),
-            (z[..., 1], self._stretches[mesh.phases, None], mesh.widths[:, None]),
+        widths = np.eye(len(self._stretches))[mesh.phases] * mesh.widths[:, None]
+        return Sparse.of(
+            (end[-1] + 1, self._bounds.shape[1]),
+            (z[..., :1], self._stretches, self._by_stretch(mesh.time_in_phases(mesh.times))),
+            (z[..., 1:2], self._stretches, widths[:, None]),
             (z[..., 2 : 2 + n], self._states, 1.0),
-            (z[:, :, None, 2 + n :], coefficients[:, None], basis[..., None] * self._free[:, None]),
-            (end[0], self._stretches, mesh.phase_lengths),
+            (
+                z[:, :, None, 2 + n :],
+                self._coefficients[:, None],
+                bernstein(mesh.control_degree, mesh.scheme.nodes)[..., None],
+            ),
+            (end[0], self._stretches, self._by_stretch(mesh.phase_lengths)),
             (end[1:], self._states[-1, -1], 1.0),
+            zeros=len(self._stretches) <= FEW_PHASES,
         )
-        return gather, offset
 
     def _linear(self) -> tuple[Sparse, Array]:
-        """Return the slopes of the state's polynomials at the nodes, and the sum of the phases' lengths."""
-        mesh, rows, slopes = self.mesh, 1 + self._states, self.mesh.scheme.slopes
-        constant = np.zeros(1 + self._row_bounds.shape[1])
-        constant[rows[0]] = slopes[:, :1] * self.scaling.start
-        linear = Sparse.of(
-            (len(constant), self._n_unknowns),
-            (rows[:, :, None], self._states[:, None], slopes[:, 1:, None]),
-            (rows[1:], self._states[:-1, -1:], slopes[:, :1]),
-            (len(constant) - 1, self._stretches, mesh.phase_lengths / mesh.duration * (len(self._stretches) > 1)),
-        )
-        return linear, constant
+        """Return the slopes of the state's polynomials at the nodes, their hulls, and the sum of the phases."""
+        mesh, constant, blocks = self.mesh, np.zeros(1 + self._row_bounds.shape[1]), []
+        first = 1 + self._states.size + self.scaling.problem.system.n_target
+        hulls = first + np.arange(self.hull_bounds[0].size).reshape(self.hull_bounds[0].shape)
+        every = np.arange(self._states.shape[-1])
+        for rows, weights, own in (
+            (1 + self._states, mesh.scheme.slopes, every),
+            (hulls, hull(mesh.degree), self.guarded),
+        ):
+            constant[rows[0]] = weights[:, :1] * self.scaling.start[own]
+            blocks.append((rows[:, :, None], self._states[:, None][..., own], weights[:, 1:, None]))
+            blocks.append((rows[1:], self._states[:-1, -1:, own], weights[:, :1]))
+        if mesh.control_degree:
+            shares = self._by_stretch(mesh.phase_lengths / mesh.duration)
+            blocks.append((np.array(len(constant) - 1), self._stretches, shares))
+        return Sparse.of((len(constant), self._bounds.shape[1]), *blocks, zeros=True), constant
 
     def _scatter(self) -> Sparse:
         """Return the map from the values at the points to their terms in the cost and the constraints."""
@@ -103,3 +107,8 @@ class CasadiProgramme(Programme):
             (1 + self._states, values[..., :-1], -1.0),
             (self._states.size + target, values.size + target, 1.0),
         )
+
+
+def _joined(*bounds: ArrayLike) -> Array:
+    """Lay pairs of lower and upper limits side by side."""
+    return np.hstack([np.reshape(pair, (2, -1)) for pair in bounds], dtype=float)

@@ -41,6 +41,7 @@ class Path:
     scaled_coefficients: Array  # Bernstein's, indexed [interval, coefficient, control]
     multipliers: Array  # the solver's, for the collocation equations and then for the target
     cost: float  # the solver's
+    pressure: Array | None = None  # the multipliers of the bounds on the states' inner Bernstein coefficients
 
     @property
     def problem(self) -> Problem:
@@ -66,6 +67,12 @@ class Path:
     @cached_property
     def states(self) -> Array:
         return self.scaling.decode(self.scaled_states)
+
+    @cached_property
+    def with_starts(self) -> Array:
+        """The scaled states at the start of each interval and then at its nodes."""
+        starts = np.vstack([self.scaling.start, self.scaled_states[:-1, -1]])
+        return np.concatenate([starts[:, None], self.scaled_states], axis=1)
 
     @cached_property
     def clearance(self) -> Array:
@@ -123,9 +130,7 @@ class Path:
     def sample(self, times: Array) -> tuple[Array, Array]:
         """Return the states and the controls at some times, one row for each."""
         intervals, shares = self.mesh.locate(times)
-        starts = np.vstack([self.scaling.start, self.scaled_states[:-1, -1]])
-        values = np.concatenate([starts[:, None], self.scaled_states], axis=1)
-        states = _combine(lagrange(np.append(0.0, self.mesh.scheme.nodes), shares), values[intervals])
+        states = _combine(lagrange(np.append(0.0, self.mesh.scheme.nodes), shares), self.with_starts[intervals])
         controls = _combine(bernstein(self.mesh.control_degree, shares), self.coefficients[intervals])
         return self.scaling.decode(states), controls
 

@@ -10,29 +10,12 @@ from chemobench.arrays import Array
 from chemobench.core import FirstEntry, Fixed, Free, Problem
 
 from .basis import bernstein_fit
-from .mesh import Kind, Mesh
+from .ipopt import FROM_GUESS, FROM_SOLUTION
+from .mesh import Indices, Kind, Mesh
 from .path import Path
 from .scaling import Guess, Scaling
 
 MOST_STRETCH = 4.0  # of one phase among several; more would leave its intervals too long to trust
-
-_ALWAYS: dict[str, float | str] = {
-    "print_level": 0,
-    "sb": "yes",
-    "bound_relax_factor": 0.0,  # or controls leave their bounds by 1e-8
-    "acceptable_iter": 0,  # never stop at "acceptable"
-    "nlp_scaling_method": "none",  # the unknowns are scaled already
-    "bound_mult_init_method": "mu-based",
-    "max_iter": 300,
-    # The systems are small and scaled, so MUMPS's preparations would cost more than its factorisation.
-    "mumps_scaling": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_pivot_order": 0,
-    "min_refinement_steps": 0,
-}
-# A small barrier keeps Ipopt near its guess. A large one leads every start to the same local optimum.
-FROM_GUESS = _ALWAYS | {"tol": 1e-7, "mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4}
-FROM_SOLUTION = _ALWAYS | {"tol": 1e-10, "mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
 
 
 def final_times(problem: Problem) -> tuple[float, float]:
@@ -70,6 +53,27 @@ class Programme(ABC):
         return limits.repeat(self.mesh.control_degree + 1, axis=2)
 
     @cached_property
+    def guarded(self) -> Indices:
+        """The states whose bounds are put on their Bernstein coefficients, so that they hold between the nodes too."""
+        return np.flatnonzero(np.isfinite(self.scaling.constraints).any(axis=0) & (self.mesh.control_degree > 0))
+
+    @cached_property
+    def hull_bounds(self) -> Array:
+        """The lower and the upper limits of those coefficients, each indexed [interval, coefficient, guarded state]."""
+        outside = np.array([[-np.inf], [np.inf]])
+        limits = np.where(np.isfinite(self.scaling.constraints), self.scaling.state_bounds, outside)[:, self.guarded]
+        spread = np.tile(limits[:, None, None], (1, len(self.mesh), self.mesh.degree - 1, 1))
+        spread[:, 0, 0] = outside  # no control can move it, if the start lies on the bound
+        return spread
+
+    @cached_property
+    def node_bounds(self) -> Array:
+        """The lower and the upper limits of the scaled states, each indexed [interval, node, state]."""
+        limits = np.tile(self.scaling.state_bounds[:, None, None], (1, *self.mesh.times.shape, 1))
+        limits[:, :, :-1, self.guarded] = self.scaling.domain[:, None, None, self.guarded]
+        return limits
+
+    @cached_property
     def stretch_bounds(self) -> Array:
         """The lower and the upper limits of each phase's stretch. Several phases need a row for their sum too."""
         lengths = self.mesh.phase_lengths
@@ -95,11 +99,15 @@ class Programme(ABC):
         )
 
     def path(self, states: Array, coefficients: Array, stretches: Array, multipliers: Array, cost: float) -> Path:
-        """Wrap up a solution. The collocation equations must be written as slope - width * rates = 0."""
+        """Wrap up a solution. The multipliers are those of slope - width * rates = 0, the target, and the hull."""
         mesh = self.mesh.stretched(np.maximum(stretches, 0))
         ending = float(np.clip(mesh.duration, *final_times(self.scaling.problem)))
         mesh = mesh.stretched(np.full(len(stretches), ending / (mesh.duration or 1.0)))
-        return Path(self.scaling, mesh, states, np.clip(coefficients, *self.coefficient_bounds), multipliers, cost)
+        own = states.size + self.scaling.problem.system.n_target
+        pressure = np.zeros_like(states[:, 1:])
+        pressure[..., self.guarded] = multipliers[own:].reshape(self.hull_bounds.shape[1:])
+        coefficients = np.clip(coefficients, *self.coefficient_bounds)
+        return Path(self.scaling, mesh, states, coefficients, multipliers[:own], cost, pressure)
 
 
 Transcribe = Callable[[Scaling, Mesh], Programme]

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from chemobench.errors import SolveError
 from chemobench.numerics.horizons import replay
 
 from . import accuracy
-from .arcs import detect_arcs
+from .arcs import arcs_to_follow
 from .casadi_programme import CasadiProgramme
 from .mesh import Indices, Mesh, Structure
 from .path import Path
@@ -23,12 +23,14 @@ TOLERANCE = 1e-8
 ROUNDS = 30
 MOST_INTERVALS = 600
 WORK = 20_000  # iterations times unknowns, for each round allowed: past their sum a feasible solution has to do
+USUAL_ITERATIONS = 60  # of a hard programme
 RESOLVED = 1e-3  # the drift below which a plain mesh can be trusted to show the arcs
 FEASIBLE = 2e-7  # a fifth of the violation that the referee allows
 SMALLEST_SIZE = 1e-6  # of an objective that tends to zero, as a share of its size on the plain mesh
 CANCELLED = 1e-4  # an objective whose parts cancel is resolved to the tolerance times this share of them
 NOISE = 1e-13  # of the solver and the integrator
 WORST = 0.03  # a round refines only the intervals whose shortfall is at least this share of the worst
+PATIENCE = 2  # rounds without a change of the objective, after which it no longer matters that the arcs change
 PRUNINGS = 6  # solves spent on arcs that may not be real
 
 
@@ -77,7 +79,8 @@ class _Refinement:
         return max([*self.seen, self._simulate(self.plain)[0]], key=lambda each: each.rank)
 
     def _solve(self, mesh: Mesh, guess: Path) -> Path:
-        content = self.work > self.allowed_work and any(each.rank[0] for each in self.seen)
+        size = mesh.times.size * len(guess.problem.start)
+        content = self.work + USUAL_ITERATIONS * size > self.allowed_work and any(each.rank[0] for each in self.seen)
         if content or self.rounds <= 0 or len(mesh) > MOST_INTERVALS:
             raise SolveError("refinement has reached its limit")
         self.rounds -= 1
@@ -85,7 +88,7 @@ class _Refinement:
         try:
             return programme.solve(guess)
         finally:
-            self.work += programme.iterations * mesh.times.size * len(guess.problem.start)
+            self.work += programme.iterations * size
 
     def _split_plain(self, pieces: Indices) -> None:
         mesh = self.plain.mesh
@@ -98,22 +101,23 @@ class _Refinement:
         return float(10 * (drift.sum() + self.tolerance) * max(self.plain.size, self.least_size))
 
     def _follow_arcs(self) -> Refined:
-        path, before = self.plain, -math.inf
-        structure, breaks = detect_arcs(path), np.append(path.mesh.breaks[:-1:2], path.duration)
+        path, before, stalls = self.plain, -math.inf, 0
+        structure, breaks = arcs_to_follow(path), np.append(path.mesh.breaks[:-1:2], path.duration)
         while True:
             mesh = Mesh.on_arcs(structure, breaks)
             path = self._solve(mesh, path)
-            structure, tolerance = detect_arcs(path), self._relative_tolerance(path)
+            structure, tolerance = arcs_to_follow(path), self._relative_tolerance(path)
             found, pieces = self._check(path)
             shortfall = accuracy.shortfall(path)
-            stalled = abs(path.merit - before) <= tolerance * path.scaling.size
-            if found and (stalled or shortfall.sum() <= tolerance) and _unchanged(mesh, path, structure):
-                self.seen.append(Refined(found.path, found.merit, found.violation, converged=True))
+            own = shortfall.sum(axis=(1, 2)) + accuracy.caution(path)
+            stalls = stalls + 1 if abs(path.merit - before) <= tolerance * path.scaling.size else 0
+            settled = (stalls or own.sum() <= tolerance) and _unchanged(mesh, path, structure)
+            if found and (settled or stalls >= PATIENCE):
+                self.seen.append(replace(found, converged=True))
                 return self._prune(self.seen[-1])
-            if not stalled:
-                own = shortfall.sum(axis=(1, 2))
+            if not stalls:
                 threshold = max(tolerance / len(own), WORST * own.max())
-                pieces = np.maximum(pieces, 1 + (own > threshold))
+                pieces = np.maximum(pieces, _pieces(own * len(own) / tolerance, order=8) ** (own > threshold))
                 structure = with_missing_arcs(path, structure, shortfall, max(tolerance / 4, threshold))
             breaks, before = path.mesh.split(pieces), path.merit
 
@@ -122,11 +126,11 @@ class _Refinement:
 
     def _check(self, path: Path) -> tuple[Refined | None, Indices]:
         """Return the solution if a simulation bears it out, and into how many pieces to cut each interval."""
+        found, excess = self._simulate(path)
+        self.seen.append(found)
         drift = accuracy.drift(path)
         if drift.max() > self.allowed_drift:
             return None, _pieces(3 * drift / self.allowed_drift, order=6)
-        found, excess = self._simulate(path)
-        self.seen.append(found)
         pieces = _pieces(excess / FEASIBLE, order=3)
         misstated = abs(found.merit - path.merit) > 3 * self.tolerance * path.scaling.size
         if found.violation <= FEASIBLE and not (misstated and drift.max() > NOISE):
@@ -150,13 +154,13 @@ class _Refinement:
         tolerance, spared = self._relative_tolerance(best.path), 0
         floor = best.merit - tolerance * best.path.scaling.size / 2
         for _ in range(PRUNINGS):
-            if not (structure := simpler_structure(best.path, detect_arcs(best.path), 30 * tolerance, spared)):
+            if not (structure := simpler_structure(best.path, arcs_to_follow(best.path), 30 * tolerance, spared)):
                 break
             spared += 1
             with suppress(SolveError):
                 found = self._simulate(self._solve(Mesh.on_arcs(structure, best.path.mesh.breaks), best.path))[0]
                 if found.violation <= FEASIBLE and found.merit >= floor:
-                    best, spared = Refined(found.path, found.merit, found.violation, converged=True), spared - 1
+                    best, spared = replace(found, converged=True), spared - 1
         return best
 
 

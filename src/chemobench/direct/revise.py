@@ -7,7 +7,7 @@ import numpy as np
 from chemobench.arrays import Array
 
 from .accuracy import PROBES, switching_at_probes
-from .arcs import AT_BOUND, tidy
+from .arcs import AT_BOUND, continuous, tidy
 from .mesh import Arc, Kind, Structure
 from .path import Path
 
@@ -20,7 +20,8 @@ def with_missing_arcs(path: Path, structure: Structure, shortfall: Array, tolera
     revised = []
     for j, arcs in enumerate(structure):
         own = shortfall[..., j]
-        for arc in (*_wrong_signs(path, j, own, tolerance), *_strained_ends(path, j, arcs, own, tolerance)):
+        strained = () if continuous(path)[j] else _strained_ends(path, j, arcs, own, tolerance)
+        for arc in (*_wrong_signs(path, j, own, tolerance), *strained):
             arcs = _overlay(arcs, arc)
         revised.append(arcs)
     return tuple(revised)

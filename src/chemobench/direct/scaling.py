@@ -116,7 +116,7 @@ class Scaling:
         """Return the derivative of each state by its scaled value."""
         return np.where(self.logarithmic, np.maximum(states, 1e-300), self.problem.state_scales)
 
-    @property
+    @cached_property
     def start(self) -> Array:
         return self.encode(np.array(self.problem.start))
 
@@ -143,11 +143,17 @@ class Scaling:
     @cached_property
     def state_bounds(self) -> Array:
         """The lower and the upper limits of the scaled states."""
+        return self._limits(BOUND_SLACK)
+
+    @cached_property
+    def domain(self) -> Array:
+        """The same, so loose that they never shape a solution that keeps within them."""
+        return self._limits(DOMAIN_SLACK)
+
+    def _limits(self, slack: float) -> Array:
         problem, outward = self.problem, _OUTWARD * self.problem.state_scales
         domains = [np.array(bounds).T for bounds in (problem.state_bounds, problem.state_domain) if bounds]
-        limits = np.array(
-            [self.constraints + BOUND_SLACK * outward, *(each + DOMAIN_SLACK * outward for each in domains)]
-        )
+        limits = np.array([self.constraints + slack * outward, *(each + DOMAIN_SLACK * outward for each in domains)])
         low, high = limits[:, 0].max(axis=0), limits[:, 1].min(axis=0)
         return np.array([np.where(self.logarithmic & (low <= 0), -np.inf, self.encode(low)), self.encode(high)])
 

@@ -29,7 +29,8 @@ def default_effort(problem: Problem) -> tuple[int, int]:
     aimed = bool(problem.system.n_target) or not isinstance(problem.horizon, Fixed)
     span = final_times(problem)[0] / problem.time_scale
     intervals = (40 if aimed or size > 2 else 20) + 2 * round(3 * math.log(max(span / 4, 1.0)))
-    return intervals, min(max(size, 2), 4) + 6 * aimed
+    simple = size <= 2 and problem.system.affine and np.isfinite(problem.control_bounds).all()
+    return intervals, 8 if aimed else 2 if simple else 5
 
 
 def local_optima(

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -11,8 +10,9 @@ from chemobench.arrays import Array
 from chemobench.core import Feedback, OpenLoop, Problem, SwitchingLaw, System
 from chemobench.errors import SolveError
 
-from .programme import FROM_GUESS
+from .ipopt import FROM_GUESS, Ipopt
 from .scaling import Model, Scaling
+from .strategies import spread
 
 STARTS = 24  # each is a programme with a handful of unknowns
 DISTINCT = 1e-4  # scaled distance between two steady states
@@ -27,34 +27,31 @@ class SteadyState:
 
 
 @lru_cache(maxsize=64)
-def steady_solver(model: Model) -> Any:
+def steady_solver(model: Model) -> Ipopt:
     _, y, v, numbers = model.motion.sx_in()
     time_scale, motion = ca.SX.sym("time_scale"), model.motion(0, y, v, numbers)
     programme = {"x": ca.vertcat(y, v), "p": ca.vertcat(numbers, time_scale)}
     programme |= {"f": motion[-1], "g": time_scale * motion[:-1]}
-    ipopt = FROM_GUESS | {"tol": 1e-11, "max_iter": 60}
-    return ca.nlpsol("steady", "ipopt", programme, {"print_time": False, "show_eval_warnings": False, "ipopt": ipopt})
+    return Ipopt(programme, FROM_GUESS | {"tol": 1e-11, "max_iter": 60}, {})
 
 
 def steady_states(problem: Problem, seed: int) -> list[SteadyState]:
     """Return the steady states that are locally best, the best first."""
     n, m = len(problem.start), len(problem.control_bounds)
     rng = np.random.default_rng(seed)
-    shares = np.where(
-        rng.random((STARTS, n + m)) < 0.7, rng.random((STARTS, n + m)), 1e-3 ** rng.random((STARTS, n + m))
-    )
+    shares = spread(rng, (STARTS, n + m))
     states, controls = shares[:, :n] * problem.state_scales, shares[:, n:] * problem.control_scales
     typical = np.abs(problem.system.running(0, states.T, controls.T, problem.parameters).full())
     scaling = Scaling(problem, float(np.nanmean(typical)) or 1.0)
-    low, high = np.hstack([scaling.state_bounds, scaling.control_bounds])
+    bounds = np.hstack([scaling.state_bounds, scaling.control_bounds])
+    low = bounds[0]
     solver, numbers = steady_solver(scaling.model), np.append(scaling.numbers, problem.time_scale)
     found: dict[float, Array] = {}
     for guess in np.hstack([scaling.encode(states), shares[:, n:] + np.where(low[n:] > -np.inf, low[n:], 0)]):
-        result = solver(x0=guess, p=numbers, lbx=low, ubx=high, lbg=0, ubg=0)
-        point = result["x"].full().ravel()
-        new = all(np.abs(point - other).max() > DISTINCT for other in found.values())
-        if solver.stats()["return_status"] == "Solve_Succeeded" and new:
-            found[float(result["f"])] = point
+        outcome = solver.solve(guess, numbers, bounds, np.zeros((2, n)))
+        new = all(np.abs(outcome.unknowns - other).max() > DISTINCT for other in found.values())
+        if outcome.status == "Solve_Succeeded" and new:
+            found[outcome.cost] = outcome.unknowns
     if not found:
         raise SolveError("no steady state was found within the bounds; widen them, or use a finite horizon")
     points = [(scaling.decode(found[cost][:n]), found[cost][n:] * problem.control_scales) for cost in sorted(found)]

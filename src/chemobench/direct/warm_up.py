@@ -6,16 +6,17 @@ from functools import cache, lru_cache
 import casadi as ca
 
 from chemobench.core import Average, Discounted, Equations, Fixed, OpenLoop, Problem, System
-from chemobench.numerics.closed_loop import closed_loop_of, plant_of
+from chemobench.numerics.closed_loop import plant_of
 from chemobench.numerics.horizons import replay
 
 from .assembly import derivatives
-from .guesses import ending_tape, holding_law
+from .guesses import ending_tape
 from .infinite import truncated_system
 from .mesh import FINE_CONTROL_DEGREE
 from .path import hamiltonian_tape
 from .scaling import Scaling
 from .steady import steady_solver
+from .strategies import holding_flow
 
 
 def warm_up(problem: Problem) -> None:
@@ -29,7 +30,7 @@ def warm_up(problem: Problem) -> None:
 
 @lru_cache(maxsize=64)
 def _record_tapes(system: System) -> None:
-    closed_loop_of(system, holding_law(system))
+    holding_flow(system)
     ending_tape(system)
     hamiltonian_tape(system)
     for degree in (0, FINE_CONTROL_DEGREE):

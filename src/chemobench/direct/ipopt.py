@@ -1,0 +1,60 @@
+"""How Ipopt is run, and the one that CasADi ships."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from chemobench.arrays import Array
+
+_ALWAYS: dict[str, float | str] = {
+    "print_level": 0,
+    "sb": "yes",
+    "bound_relax_factor": 0.0,  # or controls leave their bounds by 1e-8
+    "acceptable_iter": 0,  # never stop at "acceptable"
+    "nlp_scaling_method": "none",  # the unknowns are scaled already
+    "bound_mult_init_method": "mu-based",
+    "max_iter": 300,
+    # The systems are small and scaled, so MUMPS's preparations would cost more than its factorisation.
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "min_refinement_steps": 0,
+}
+# A small barrier keeps Ipopt near its guess. A large one leads every start to the same local optimum.
+FROM_GUESS = _ALWAYS | {"tol": 1e-7, "mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4}
+FROM_SOLUTION = _ALWAYS | {"tol": 1e-10, "mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 150}
+
+
+class Outcome(NamedTuple):
+    status: str
+    iterations: int
+    cost: float
+    unknowns: Array
+    multipliers: Array
+
+
+class Ipopt:
+    """CasADi's solver for a programme. It is called through a buffer, since converting each array costs more."""
+
+    def __init__(
+        self, programme: Mapping[str, Any], options: Mapping[str, Any], derivatives: Mapping[str, Any]
+    ) -> None:
+        quiet = {"no_nlp_grad": True, "calc_lam_p": False, "print_time": False, "show_eval_warnings": False}
+        self._function = ca.nlpsol("programme", "ipopt", programme, {**quiet, **derivatives, "ipopt": options})
+
+    def solve(self, start: Array, numbers: Array, bounds: Array, row_bounds: Array) -> Outcome:
+        buffer, evaluate = self._function.buffer()
+        unknowns, cost, multipliers = np.empty(len(start)), np.empty(1), np.empty(row_bounds.shape[1])
+        arguments = [np.ascontiguousarray(each) for each in (start, numbers, *bounds, *row_bounds)]
+        for k, argument in enumerate(arguments):
+            buffer.set_arg(k, memoryview(argument))
+        for name, result in ("x", unknowns), ("f", cost), ("lam_g", multipliers):
+            buffer.set_res(self._function.index_out(name), memoryview(result))
+        try:
+            evaluate()
+        except SystemError as error:  # what a buffer makes of Ctrl-C
+            raise error.__cause__ or error from None
+        statistics = buffer.stats()
+        return Outcome(statistics["return_status"], statistics["iter_count"], float(cost[0]), unknowns, multipliers)
