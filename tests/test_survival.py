@@ -19,6 +19,10 @@ from commands import (
     write_suite,
 )
 
+from chemobench import plugins
+from chemobench.runner.job import Job
+from chemobench.runner.suite_file import read_suite
+
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these tests use POSIX signals and limits")
 
 
@@ -103,3 +107,20 @@ def test_a_full_disk_keeps_the_rows_that_were_stored(tmp_path):
     assert (resumed.status, len(solved)) == (0, 60 - len(kept))
     final = stored_rows(tmp_path / "out")
     assert all(row in final for row in kept)
+
+
+def test_one_off_work_does_not_count_against_the_time_limit(tmp_path, monkeypatch):
+    (tmp_path / "late_library.py").write_text("")
+    monkeypatch.syspath_prepend(tmp_path)
+    told = []
+
+    def columns(spec):
+        told.clear()
+        import late_library  # noqa: F401
+
+        return {}
+
+    monkeypatch.setattr(plugins.load("problem", "biogas"), "columns", columns)
+    (case,) = read_suite(write_suite(tmp_path, '["singular-feedback"]')).cases
+    Job(case.name, case.problem, case.keys, case.entrants[0], "").run(told.append)
+    assert told == ["pause", "resume"]

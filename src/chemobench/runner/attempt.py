@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -33,8 +34,8 @@ class Attempt:
 
 
 def attempt(problem: Problem, method: Method, repeats: int = 1, watch: Stopwatch | None = None) -> Attempt:
-    """Solve and referee. A fault in the method's code is raised."""
-    with watch or Stopwatch() as watch:
+    """Solve and referee. A fault in the method's code is raised. A given `watch` must be running."""
+    with nullcontext(watch) if watch else Stopwatch() as watch:
         began = process_time()
         try:
             if reason := method.decline(problem):

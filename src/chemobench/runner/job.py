@@ -38,21 +38,22 @@ class Job:
 
     def run(self, tell: Callable[[Signal], None]) -> Outcome:
         try:
-            return self._solve(tell)
+            import_s = self._load(tell)
+            with Stopwatch(tell) as watch:  # building a problem may load kernels too
+                return self._solve(watch, import_s)
         except InputError as error:
             return Outcome("failed", str(error))
         except Exception as error:
             self._log(error)
             return Outcome("failed", describe_fault(error))
 
-    def _solve(self, tell: Callable[[Signal], None]) -> Outcome:
-        import_s = self._load(tell)
+    def _solve(self, watch: Stopwatch, import_s: float) -> Outcome:
         spec = plugins.load("problem", self.problem)(**self.keys)
         problem = spec.build()
         # Even a method that draws from these gives the same values on any engine.
         random.seed(SEED)
         np.random.seed(SEED)  # noqa: NPY002
-        tried = guarded_attempt(problem, self.entrant.method(), self.repeats, Stopwatch(tell))
+        tried = guarded_attempt(problem, self.entrant.method(), self.repeats, watch)
         if tried.error:
             self._log(tried.error)
         if import_s and tried.setup_s is not None:
