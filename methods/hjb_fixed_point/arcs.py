@@ -7,7 +7,7 @@ import numpy as np
 
 from chemobench.arrays import Array
 from chemobench.numerics.integrator import REACHED, advance
-from chemobench.numerics.kernels import kernel
+from chemobench.numerics.kernels import kernel, leaf_kernel
 from chemobench.numerics.tape import Code, run
 
 from .theory import BANG, CURVE, DILUTION, ELASTICITY, EVENTS, HAMILTONIAN, LOOK_AHEAD, SATURATION, SINGULAR
@@ -30,13 +30,13 @@ class Model(NamedTuple):
     pace: float = 0.0  # a typical time
 
 
-@kernel
+@leaf_kernel
 def set_input(model: Model, slot: int, value: float) -> None:
     for tape in range(len(model.memory)):
         model.memory[tape, slot] = value
 
 
-@kernel
+@leaf_kernel
 def read(model: Model, tape: int, output: int, x: float, s: float) -> float:
     code, work = model.codes[tape], model.memory[tape]
     work[1], work[2] = x, s
@@ -88,14 +88,14 @@ def follow(
     return ending, t
 
 
-@kernel
+@leaf_kernel
 def next_guess(low: float, high: float, old: float, at_old: float, new: float, at_new: float, count: int) -> float:
     """Return the secant step if it stays in the bracket. Bisect if not, and at every third step after the first few."""
     guess = new - at_new * (new - old) / (at_new - at_old)
     return guess if low <= guess <= high and (count < 8 or count % 3) else 0.5 * (low + high)
 
 
-@kernel
+@leaf_kernel
 def first_crossing(model: Model, output: int, level: float, start: float, stop: float) -> float:
     """Return the first s from `start` to `stop` where a function along the singular curve crosses a level, or NaN."""
     old, at_old = start, read(model, CURVE, output, 0.0, start) - level

@@ -22,9 +22,9 @@ from .synthesis import Path, extension, lateness
 from .theory import ANCHOR_S, ANCHOR_X, HAMILTONIAN, S_IN, singular_surface
 
 # Paths cross the exact curve, but run along the published one, which therefore needs many more digits.
-EXACT_DEGREE, PUBLISHED_DEGREE = 5, 16
+EXACT_DEGREE, PUBLISHED_DEGREE = 4, 16
 LAST_NODE = 0.9999  # the path's own switch is a node just short of the corner where the polynomials meet
-KNOT_TOLERANCE = 1e-5  # a switch that is off by this much costs its square
+KNOT_TOLERANCE = 1e-4  # a switch that is off by this much costs its square
 # The curve is traced at least to 1/55 of the anchor's biomass on the lean side, and twice its mass on the rich side.
 LEAN_REACH, RICH_REACH = 0.8, 0.41
 # x + s never grows on the rich side, so an anchor of over three times the start's mass gets no curve: there the
@@ -149,7 +149,7 @@ def _knot(model: Model, reach: float, guess: float, spread: float) -> float:
     if not model.exact:
         return extension(model, mass * stretch)[1]
     low, high = mass if lean else 0.0, model.s_in
-    tolerance = KNOT_TOLERANCE * min(1.0, max(100 * reach**2, 1e-6))  # near the anchor all the curves are tangent
+    tolerance = KNOT_TOLERANCE * min(1.0, max(10 * reach**2, 1e-7))  # near the anchor all the curves are tangent
     old = at_old = math.nan
     new = min(max(guess, low + spread**2 * (high - low)), high)
     for count in range(60):

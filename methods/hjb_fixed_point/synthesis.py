@@ -16,7 +16,7 @@ import numpy as np
 
 from chemobench.arrays import Array
 from chemobench.numerics.integrator import ON_SURFACE, REACHED
-from chemobench.numerics.kernels import kernel
+from chemobench.numerics.kernels import kernel, leaf_kernel
 
 from .arcs import NEARLY, NO_EVENT, Model, first_crossing, follow, next_guess, read, set_input
 from .theory import (
@@ -55,7 +55,7 @@ class Path(NamedTuple):
     saturated: float  # the time spent on a bound because the singular curve could not be held
 
 
-@kernel
+@leaf_kernel
 def select(model: Model, h: float) -> None:
     """Set h and place its anchor. Where there is none, the anchor lies where no state is beyond it."""
     set_input(model, HAMILTONIAN, h)

@@ -76,8 +76,8 @@ class ClosedLoop:
         self.q, self.above = ca.SX.sym("q", law.control.size1_in(3)), ca.SX.sym("above", law.n_surfaces)
         self.inputs = [*plant.point, self.above, self.q, *plant.numbers]
         self.levels = law.surfaces(plant.t, plant.x, plant.outputs, self.q)
-        self.flow = Tape.record(self.inputs, [self._motion(self.above)])
-        self.guards = Tape.record(self.inputs, [plant.target, self.levels])
+        self.flow = Tape.record(self.inputs, [self._motion(self.above)], native=True)
+        self.guards = Tape.record(self.inputs, [plant.target, self.levels], native=True)
         self.sliding = cache(self._sliding)
 
     def _motion(self, above: ca.SX) -> ca.SX:
@@ -94,8 +94,8 @@ class ClosedLoop:
         shares = ca.vertcat(
             ca.repmat(share, below.numel() - n_controls), ca.repmat(ca.fmin(ca.fmax(share, 0), 1), n_controls)
         )
-        flow = Tape.record(self.inputs, [below + shares * (above - below)])
-        return flow, Tape.record(self.inputs, [self.plant.target, self.levels, rising, falling])
+        flow = Tape.record(self.inputs, [below + shares * (above - below)], native=True)
+        return flow, Tape.record(self.inputs, [self.plant.target, self.levels, rising, falling], native=True)
 
 
 plant_of = lru_cache(maxsize=64)(Plant)

@@ -14,17 +14,14 @@ from chemobench.arrays import Array
 from chemobench.core import Average, Discounted, Fixed, Free, Problem, System
 from chemobench.numerics.closed_loop import plant_of
 from chemobench.numerics.horizons import FORGOTTEN
-from chemobench.numerics.tableau import LOBATTO
 from chemobench.numerics.tape import Tape
 from chemobench.numerics.trajectory import Trajectory
+
+from .costates import costates_along
 
 ACTIVE = 1e-5  # a scaled constraint within this of its bound may carry a multiplier
 MAX_STEPS = 100_000  # past this the check would cost more than the replay by far
 FITTED_SAMPLES = 2_000  # the multipliers are fitted on at most about this many samples
-
-# Lobatto IIIA: row i integrates the interpolant of the samples from sample i to the end of the step.
-_POWERS = np.arange(1, len(LOBATTO) + 1)
-_TO_END = ((1 - LOBATTO[:, None] ** _POWERS) / _POWERS @ np.linalg.inv(np.vander(LOBATTO, increasing=True)))[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +47,12 @@ def check_maximum_principle(problem: Problem, trajectory: Trajectory) -> Optimal
     end = at_end(samples[-1, -1]).reshape(n + 2, -1)
     active = [0] + [k for k in range(1, end.shape[1]) if k <= problem.system.n_equal or end[n + 1, k] >= -ACTIVE]
     final = np.vstack([end[:n, active], np.eye(1, len(active))])
-    try:
-        if decay and decay * final_time < 0.99 * FORGOTTEN:  # the state rests from here on
-            final[:n, 0] = np.linalg.solve(decay * np.eye(n) - by_state[-1, -1, :, :n], by_state[-1, -1, :, n])
-        costates = _costates(by_state, weights.sum(axis=1), final)
-    except np.linalg.LinAlgError:
-        return None
+    if decay and decay * final_time < 0.99 * FORGOTTEN:  # the state rests from here on
+        resting = decay * np.eye(n) - by_state[-1, -1, :, :n]
+        if not np.isfinite(resting).all() or np.linalg.matrix_rank(resting) < n:
+            return None
+        final[:n, 0] = np.linalg.solve(resting, by_state[-1, -1, :, n])
+    costates = costates_along(values, weights.sum(axis=1), final)
     size = float((weights * np.abs(running)).sum() + abs(end[n + 1, 0]))
     slopes = by_control @ costates
     gains = (slopes * weights[..., None, None]).reshape(-1, len(active))
@@ -90,7 +87,7 @@ def _tapes(system: System) -> tuple[Tape, Tape]:
     ends = ca.vertcat(system.terminal(t, x, plant.p), plant.target)
     inputs = [*plant.point, u, *plant.numbers]
     return (
-        Tape.record(inputs, [ca.jacobian(motion, x), ca.jacobian(motion, u), motion]),
+        Tape.record(inputs, [ca.jacobian(motion, x), ca.jacobian(motion, u), motion], native=True),
         Tape.record(inputs, [ca.jacobian(ends, x), ca.jacobian(ends, t), ends]),
     )
 
@@ -102,28 +99,6 @@ def _touches_state_bound(problem: Problem, trajectory: Trajectory) -> bool:
     distance = np.abs(trajectory.step_states[..., None] - np.array(problem.state_bounds))
     near = (distance <= ACTIVE * np.array(problem.state_scales)[:, None]).reshape(-1, 2 * len(problem.start))
     return bool((near & ~np.logical_and.accumulate(near)).any() or near[-1].any())
-
-
-def _costates(by_state: Array, lengths: Array, final: Array) -> Array:
-    """Solve p' = -H_x backwards, by collocation at the samples of each step.
-
-    `by_state[k, j]` is the transposed Jacobian of (rates, running). The last row of a costate, the weight of the
-    running objective, is constant.
-    """
-    n_steps, n_samples, n, _ = by_state.shape
-    inner = (n_samples - 1) * n
-    integrals = (lengths[:, None, None] * _TO_END)[:, :, None, :, None] * by_state.transpose(0, 2, 1, 3)[:, None]
-    coupling = np.eye(inner) - integrals[..., :-1, :n].reshape(n_steps, inner, inner)
-    driving = np.concatenate([integrals[..., -1, :n] + np.eye(n), integrals[..., n].sum(axis=-1)[..., None]], axis=-1)
-    from_end = np.tile(np.eye(n + 1), (n_steps, n_samples, 1, 1))
-    from_end[:, :-1, :n] = np.linalg.solve(coupling, driving.reshape(n_steps, inner, n + 1)).reshape(
-        n_steps, -1, n, n + 1
-    )
-    # The product of all later steps, by doubling.
-    carried = np.concatenate([from_end[1:, 0], np.eye(n + 1)[None]])
-    for shift in 2 ** np.arange((n_steps - 1).bit_length()):
-        carried[:-shift] = carried[:-shift] @ carried[shift:]
-    return np.asarray(from_end @ (carried @ final)[:, None])
 
 
 def _fit_multipliers(own: Array, others: Array, down: Array, up: Array, free: list[bool]) -> Array:
