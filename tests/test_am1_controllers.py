@@ -53,6 +53,18 @@ def test_collocation_matches_the_best_known_steering_time():
     assert solved(STEERING.problem(), "casadi-collocation").verdict.objective == pytest.approx(STEERING.value, rel=1e-6)
 
 
+def test_the_general_methods_agree_on_the_most_methane_and_beat_the_feedback():
+    names = ("casadi-collocation", "pmp-shooting", "smoothing", "methane-feedback")
+    direct, shot, smoothed, feedback = (solved(METHANE.problem(), name).verdict.objective for name in names)
+    assert shot == pytest.approx(direct, rel=1e-9)
+    assert smoothed == pytest.approx(direct, rel=1e-5)
+    assert feedback < direct
+
+
+def test_collocation_reaches_the_best_steady_flow():
+    assert solved(AVERAGE.problem(), "casadi-collocation").verdict.objective == pytest.approx(AVERAGE.value, rel=1e-9)
+
+
 @pytest.mark.parametrize("name", METHODS[:3])
 def test_a_start_in_both_parallelograms_takes_no_time(name):
     middle = band_of(STEERING.problem().reactor, (12, 20)).middle

@@ -7,6 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from chemobench import plugins
+from chemobench.benchmarks.quantized.transitions import crossings
 from chemobench.core import OpenLoop
 from chemobench.errors import InputError, Unsupported
 from chemobench.numerics.simulation import Simulation
@@ -125,6 +126,12 @@ def test_a_first_dilution_that_outruns_growth_in_the_feed_is_called_washout():
 
 def test_three_regions_suffice_although_the_paper_denies_it():
     assert solved(CASE.problem(thresholds=[2, 4]), "quantized-feedback").verdict.objective < 60
+
+
+def test_the_transition_graph_goes_back_only_where_a_condition_is_broken():
+    only_up, sliding = (True, False, False), (True, True, True)
+    assert crossings(CASE.problem(), PRINTED) == [only_up] * 3
+    assert crossings(CASE.problem(thresholds=[2, 4]), (0.19, 0.4, 0.47)) == [sliding, only_up]
 
 
 def test_a_bad_dilution_sticks_at_a_sliding_equilibrium_without_chatter():

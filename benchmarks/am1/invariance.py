@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from chemobench import plugins
 from chemobench.arrays import Array
@@ -27,7 +28,7 @@ class Run:
     outside: Array
 
     @property
-    def entered(self) -> Array:
+    def entered(self) -> NDArray[np.bool_]:
         return np.logical_or.accumulate(self.outside <= 0)
 
 
@@ -74,7 +75,7 @@ def report(workspace: Workspace) -> None:
     )
 
 
-def _draw(panel: Axes, across: Array, up: Array, entered: Array) -> None:
+def _draw(panel: Axes, across: Array, up: Array, entered: NDArray[np.bool_]) -> None:
     before = np.count_nonzero(~entered) + 1
     panel.plot(across[:before], up[:before], color=style.ORANGE, linewidth=0.5, label="before entry")
     panel.plot(across[0], up[0], ".", color=style.ORANGE, markersize=3)

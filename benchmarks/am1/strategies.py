@@ -32,7 +32,8 @@ def report(workspace: Workspace) -> None:
 
 
 def _comparison(workspace: Workspace, rows: pd.DataFrame) -> None:
-    table, formats = pd.DataFrame({"strategy": rows["method"].unique()}), {}
+    table = pd.DataFrame({"strategy": rows["method"].unique()})
+    formats: dict[str, str] = {}
     for case, (value, loss) in HEADINGS.items():
         own = rows[rows["case"] == case].set_index("method")
         table[value], table[loss] = (table["strategy"].map(own[column]) for column in ("objective", "gap"))

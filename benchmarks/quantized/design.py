@@ -13,7 +13,7 @@ from chemobench.reports.study import Workspace
 from .setting import DILUTIONS, OVERLAP, problem_with, reactor_of
 
 REGIONS = (2, 3, 4, 5, 6, 8, 12, 16, 24, 32)
-SEEDS = 5
+SEEDS = 3
 LOW_PLACE = 0.1  # near the slow end of each interval, which suits a start with much substrate
 
 

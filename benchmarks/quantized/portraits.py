@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.typing import LineStyleType
 from scipy.integrate import solve_ivp
 
 from chemobench import plugins
@@ -18,7 +19,7 @@ from chemobench.reports.study import Workspace
 from .setting import DILUTIONS, OVERLAP, output_and_rate, problem_with, reactor_of
 
 S_MAX, X_MAX = 31.0, 1.3
-DAYS = 80.0
+DAYS = 60.0
 STARTS = (
     [(s, 0.05) for s in (1, 8, 16, 25)] + [(30, x) for x in (0.15, 0.35, 0.6, 0.9)] + [(1, 0.5), (5, 1.25), (15, 1.25)]
 )
@@ -50,7 +51,7 @@ def _constant_dilution(workspace: Workspace) -> None:
     fastest = _S[0, reactor.growth(_S[0]).argmax()]
     panel.axvline(fastest, color=style.BLACK, linewidth=0.7, label=r"fastest growth, $\bar s$")
     _mark(panel, [rests[0], reactor.s_in], reactor.steady_biomass([rests[0], reactor.s_in]), "stable equilibrium")
-    _mark(panel, *saddle, "saddle", markerfacecolor="white")
+    _mark(panel, saddle[0], saddle[1], "saddle", markerfacecolor="white")
     _frame(panel)
     style.legend(figure)
     caption = f"Figure 1: the constant dilution {reactor.set_point:g}. Starts below the separatrix are washed out."
@@ -72,7 +73,7 @@ def _feedback(workspace: Workspace, name: str, overlap: float, about: str) -> No
             method = plugins.load("method", "quantized-feedback")(dilutions=dilutions, seed=seed)
             end = _path(panel, problem, method.solve(problem).control, start)
             if output_and_rate(problem, end[:1], end[1:], 0.0)[0] < sensor.upper[-2]:
-                _mark(panel, *end, "stuck short of the target", marker="D")
+                _mark(panel, end[0], end[1], "stuck short of the target", marker="D")
         working = reactor.equilibria(reactor.set_point)[0]
         _mark(panel, working, reactor.steady_biomass(working), "set point")
         _mark(panel, reactor.s_in, 0, "washout", markerfacecolor="white")
@@ -115,7 +116,7 @@ def _backwards(problem: Problem, start: Array) -> Array:
     return np.asarray(solve_ivp(rates, (0, DAYS), start, events=inside, rtol=1e-9, atol=1e-12).y, dtype=float)
 
 
-def _contour(panel: Axes, values: Array, levels: list[float], label: str, colour: str, dashes: str) -> None:
+def _contour(panel: Axes, values: Array, levels: list[float], label: str, colour: str, dashes: LineStyleType) -> None:
     panel.contour(_S, _X, values, levels, colors=colour, linewidths=0.9).set_linestyle(dashes)
     panel.plot([], [], color=colour, linestyle=dashes, linewidth=0.9, label=label)
 

@@ -81,7 +81,7 @@ class QuantizedChemostat:
         return self.growth(s, self.steady_biomass(s))
 
     def steady_output(self, s: ArrayLike) -> Array:
-        return self.alpha * self.steady_dilution(s) * self.steady_biomass(s)
+        return np.asarray(self.alpha * self.steady_dilution(s) * self.steady_biomass(s))
 
     def equilibria(self, dilution: float) -> list[float]:
         """Return s at each equilibrium with biomass: the stable s_a, and then the saddle s_b if there is one."""
