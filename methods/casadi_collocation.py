@@ -5,7 +5,7 @@ from typing import ClassVar
 from chemobench.core import Problem, Solution
 from chemobench.direct.casadi_programme import CasadiProgramme
 from chemobench.direct.method import Collocation
-from chemobench.direct.warm_up import warm_up
+from chemobench.direct.warm_up import build_usual_solvers, warm_up
 
 
 class CasadiCollocation(Collocation):
@@ -15,6 +15,7 @@ class CasadiCollocation(Collocation):
 
     def prepare(self, problem: Problem) -> None:
         warm_up(problem)
+        build_usual_solvers(problem, self.intervals)
 
     def solve(self, problem: Problem) -> Solution:
         return self.solve_with(problem, CasadiProgramme)

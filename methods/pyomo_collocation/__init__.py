@@ -10,7 +10,7 @@ from chemobench.direct.guesses import simulated_guesses
 from chemobench.direct.method import Collocation
 from chemobench.direct.search import first_programme, local_optima
 from chemobench.direct.warm_up import warm_up
-from chemobench.errors import Unsupported
+from chemobench.errors import SolveError, Unsupported
 from chemobench.inputs import Positive
 
 TOLERANCE = 1e-6  # looser than casadi-collocation's, since each further mesh is a new model built in Python
@@ -60,8 +60,11 @@ class PyomoCollocation(Collocation):
 
         if reason := _without_solver():
             raise Unsupported(reason)
-        programme = model.transcription
-        path = programme.solved(model, Solver(model, programme.ipopt_options))
+        solver = Solver(model)
+        try:
+            path = model.transcription.solved(model, solver)
+        except SolveError:
+            path = model.transcription.solved(model, solver, cautious=True)
         return Solution(path.control, path.objective, details=path)
 
 

@@ -5,7 +5,6 @@ of their expression. CasADi differentiates each form once, and a tape evaluates 
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from chemobench.arrays import Array
+from chemobench.direct.ipopt import Options
 from chemobench.direct.mesh import Indices
 from chemobench.errors import InputError, SolveError
 from chemobench.numerics.tape import Tape
@@ -109,9 +109,7 @@ def _finite(blocks: list[Array]) -> Array:
 class Solver:
     """Ipopt for the active objective and constraints of a model, as they are now."""
 
-    def __init__(self, model: Any, options: Mapping[str, float | str]) -> None:
-        import cyipopt
-
+    def __init__(self, model: Any) -> None:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"the model has {len(objectives)} active objectives; deactivate all but one")
@@ -124,19 +122,22 @@ class Solver:
         goal, *groups = _grouped(walked, self._variables)
         self._callbacks = _Callbacks(goal, groups)
         # With no more unknowns than equations Ipopt would ignore the objective; an idle unknown prevents that.
-        bounds = _limits([*(each.bounds for each in self._variables), (-1, 1)])
-        row_bounds = _limits(list(zip(lows, highs, strict=True)))
-        self._ipopt = cyipopt.Problem(bounds.shape[1], len(bodies), self._callbacks, *bounds, *row_bounds)
-        for option in options.items():
-            self._ipopt.add_option(*option)
+        self._bounds = _limits([*(each.bounds for each in self._variables), (-1, 1)])
+        self._row_bounds = _limits(list(zip(lows, highs, strict=True)))
 
     @property
     def iterations(self) -> int:
         return self._callbacks.iterations
 
-    def solve(self) -> Any:
+    def solve(self, options: Options) -> Any:
         """Move the variables from their values to a local optimum, and return a map from constraints to multipliers."""
-        w, outcome = self._ipopt.solve(np.array([*(each.value or 0.0 for each in self._variables), 0.0]))
+        import cyipopt
+
+        sizes = self._bounds.shape[1], len(self._constraints)
+        ipopt = cyipopt.Problem(*sizes, self._callbacks, *self._bounds, *self._row_bounds)
+        for option in options.items():
+            ipopt.add_option(*option)
+        w, outcome = ipopt.solve(np.array([*(each.value or 0.0 for each in self._variables), 0.0]))
         if outcome["status"] != 0:  # 1 is "acceptable", which is not converged
             raise SolveError(f"Ipopt ended with '{outcome['status_msg'].decode().partition('.')[0].lower()}'")
         for variable, value in zip(self._variables, w.tolist(), strict=False):

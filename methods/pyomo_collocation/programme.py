@@ -72,7 +72,7 @@ class PyomoProgramme(Programme):
 
         def state(m: Any, tau: float, name: str) -> Any:
             i, scaled = m.states.ord(name) - 1, m.scaled_state[tau, name]
-            return problem.state_scales[i] * (pyo.exp(scaled) if self.scaling.logarithmic[i] else scaled)
+            return float(self.scaling.sizes[i]) * (pyo.exp(scaled) if self.scaling.logarithmic[i] else scaled)
 
         def scaled_control(m: Any, tau: float, name: str) -> Any:
             k, node = places[tau]
@@ -137,17 +137,17 @@ class PyomoProgramme(Programme):
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(self.model, self.ipopt_options)
+        return Solver(self.model)
 
-    def solve(self, guess: Guess) -> Path:
+    def solve(self, guess: Guess, cautious: bool = False) -> Path:
         try:
-            return self.solved(self.initialised(guess), self._solver)
+            return self.solved(self.initialised(guess), self._solver, cautious)
         finally:
             self.iterations = self._solver.iterations
 
-    def solved(self, m: Any, solver: Solver) -> Path:
+    def solved(self, m: Any, solver: Solver, cautious: bool = False) -> Path:
         """Solve this model, or a user's extension of it, from the values that its variables have."""
-        multipliers = solver.solve()
+        multipliers = solver.solve(self.ipopt_options(cautious))
         rows = [*_at_nodes(m, m.dynamics), *m.target.values(), *m.hull.values()]
         return self.path(
             _values(_at_nodes(m, m.scaled_state)).reshape(*self.mesh.times.shape, -1),

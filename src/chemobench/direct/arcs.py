@@ -25,6 +25,8 @@ def arcs_to_follow(path: Path) -> Structure:
 
     The objective hardly depends on the time of a continuous junction, and Ipopt loses its way if that is set free.
     """
+    if path.problem.system.affine:
+        return detect_arcs(path)
     whole = (Arc(Kind.FREE, 0.0, path.duration),)
     return tuple(whole if smooth else arcs for smooth, arcs in zip(continuous(path), detect_arcs(path), strict=True))
 

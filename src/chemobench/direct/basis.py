@@ -29,8 +29,12 @@ def radau(degree: int) -> Radau:
 
 def lagrange(nodes: Array, shares: Array) -> Array:
     """Return the matrix that takes values at the nodes to their interpolant's values at the shares."""
-    powers = np.vander(2 * shares - 1, len(nodes))
-    return np.asarray(powers @ np.linalg.inv(np.vander(2 * nodes - 1)))
+    return np.asarray(np.vander(2 * shares - 1, len(nodes)) @ _to_powers(tuple(nodes.tolist())))
+
+
+@cache
+def _to_powers(nodes: tuple[float, ...]) -> Array:
+    return np.asarray(np.linalg.inv(np.vander(2 * np.array(nodes) - 1)))
 
 
 def bernstein(degree: int, shares: Array) -> Array:

@@ -8,6 +8,7 @@ from chemobench.errors import SolveError
 
 from .assembly import Sparse, solver_for
 from .basis import bernstein, hull
+from .ipopt import Ipopt
 from .mesh import Mesh
 from .path import Path
 from .programme import Programme, final_times
@@ -39,13 +40,17 @@ class CasadiProgramme(Programme):
             np.zeros((2, self._states.size)), scaling.target_bounds, self.hull_bounds, *[total] * fine
         )
         (linear, constant), gather, scatter = self._linear(), self._gather(), self._scatter()
-        patterns = (gather.pattern, linear.pattern, scatter.pattern)
-        self._solver = solver_for(scaling.model, mesh.times.size, patterns, tuple(self.ipopt_options.items()))
+        self._patterns = (gather.pattern, linear.pattern, scatter.pattern)
         self._numbers = np.concatenate([scaling.numbers, constant, gather.values, linear.values, scatter.values])
 
-    def solve(self, guess: Guess) -> Path:
+    def solver(self, cautious: bool = False) -> Ipopt:
+        """Return the solver of every mesh of this shape. It is built on first use."""
+        options = tuple(self.ipopt_options(cautious).items())
+        return solver_for(self.scaling.model, self.mesh.times.size, self._patterns, options)
+
+    def solve(self, guess: Guess, cautious: bool = False) -> Path:
         start = np.concatenate([*self.starting_point(guess), np.zeros(self._spare + 1)], axis=None)
-        outcome = self._solver.solve(start, self._numbers, self._bounds, self._row_bounds)
+        outcome = self.solver(cautious).solve(start, self._numbers, self._bounds, self._row_bounds)
         self.iterations, w = outcome.iterations, outcome.unknowns
         if outcome.status != "Solve_Succeeded":
             raise SolveError(f"Ipopt ended with '{outcome.status.replace('_', ' ').lower()}'")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,6 +59,26 @@ def simulated_guesses(problem: Problem, count: int, seed: int = 0) -> list[Simul
     entry = isinstance(problem.horizon, FirstEntry)
     runs.sort(key=lambda run: (run.miss * entry, PENALTY * run.miss - run.merit / size))
     return _unlike_first(problem, runs)
+
+
+def straight_guess(problem: Problem) -> Simulated:
+    """Return the line from the start to the nearest point of the target, with the controls in mid-range.
+
+    It obeys no dynamics, but it serves where no simple strategy comes near the target.
+    """
+    duration, start, scales = sum(final_times(problem)) / 2, np.array(problem.start), np.array(problem.state_scales)
+    rows, slopes = (each.full() for each in _linear_target(problem.system)(duration, start, problem.parameters))
+    missed = (np.arange(len(rows)) < problem.system.n_equal) | (rows.ravel() > 0)
+    step = np.linalg.lstsq(np.nan_to_num(slopes[missed] * scales), -np.nan_to_num(rows[missed, 0]), rcond=None)[0]
+    controls = np.mean(strategies.control_range(problem), axis=0)
+    values = np.array([[*start, *controls], [*(start + step * scales), *controls]])
+    return Simulated(np.array([0.0, duration]), values, len(start), -np.inf, 0.0, np.inf)
+
+
+@lru_cache(maxsize=64)
+def _linear_target(system: System) -> ca.Function:
+    t, x, _, p = system.symbols()
+    return ca.Function("target", [t, x, p], [system.target(t, x, p), ca.jacobian(system.target(t, x, p), x)])
 
 
 def shape(problem: Problem, guess: Guess) -> Array:

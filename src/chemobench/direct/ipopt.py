@@ -8,7 +8,9 @@ import numpy as np
 
 from chemobench.arrays import Array
 
-_ALWAYS: dict[str, float | str] = {
+Options = dict[str, float | str]
+
+_ALWAYS: Options = {
     "print_level": 0,
     "sb": "yes",
     "bound_relax_factor": 0.0,  # or controls leave their bounds by 1e-8
@@ -23,8 +25,19 @@ _ALWAYS: dict[str, float | str] = {
     "min_refinement_steps": 0,
 }
 # A small barrier keeps Ipopt near its guess. A large one leads every start to the same local optimum.
-FROM_GUESS = _ALWAYS | {"tol": 1e-7, "mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4}
-FROM_SOLUTION = _ALWAYS | {"tol": 1e-10, "mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 150}
+FROM_GUESS = _ALWAYS | {"tol": 1e-6, "mu_init": 1e-2, "bound_push": 1e-4, "bound_frac": 1e-4}
+# For a guess that has failed: give the objective little weight until the constraints are met.
+CAUTIOUS = _ALWAYS | {"tol": 1e-9, "mu_init": 1e-1, "obj_scaling_factor": 1e-3, "theta_max_fact": 10.0}
+FROM_SOLUTION = _ALWAYS | {
+    "tol": 1e-8,
+    "compl_inf_tol": 1e-10,
+    "constr_viol_tol": 1e-10,
+    "mu_init": 1e-5,
+    "barrier_tol_factor": 1e3,  # near the solution there is no need to solve for each barrier exactly
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "max_iter": 150,
+}
 
 
 class Outcome(NamedTuple):

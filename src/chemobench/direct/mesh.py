@@ -49,6 +49,7 @@ class Mesh:
     kinds: Indices  # [interval, control]
     degree: int = PLAIN_DEGREE
     control_degree: int = 0
+    leeway: float = np.inf  # the time by which a solver may lengthen or shorten one phase of several
 
     @classmethod
     def plain(cls, breaks: Array, n_controls: int) -> "Mesh":
@@ -64,7 +65,7 @@ class Mesh:
         return cls.plain(np.where(shares < 0, from_end, duration - from_end), len(problem.control_bounds))
 
     @classmethod
-    def on_arcs(cls, structure: Structure, breaks: Array) -> "Mesh":
+    def on_arcs(cls, structure: Structure, breaks: Array, leeway: float = np.inf) -> "Mesh":
         """A mesh of high degree with a break at each switch, and at each given time that is not too near one."""
         knots = np.unique([0.0, *(arc.end for arcs in structure for arc in arcs)])
         knots = knots[np.diff(knots, prepend=-np.inf) > COLLAPSED * knots[-1]]
@@ -77,7 +78,7 @@ class Mesh:
             np.array([arc.kind for arc in arcs])[np.searchsorted([arc.end for arc in arcs], middles)]
             for arcs in structure
         ]
-        return cls(merged, np.column_stack(kinds), FINE_DEGREE, FINE_CONTROL_DEGREE)
+        return cls(merged, np.column_stack(kinds), FINE_DEGREE, FINE_CONTROL_DEGREE, leeway)
 
     def __len__(self) -> int:
         return len(self.kinds)

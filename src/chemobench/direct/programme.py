@@ -10,7 +10,7 @@ from chemobench.arrays import Array
 from chemobench.core import FirstEntry, Fixed, Free, Problem
 
 from .basis import bernstein_fit
-from .ipopt import FROM_GUESS, FROM_SOLUTION
+from .ipopt import CAUTIOUS, FROM_GUESS, FROM_SOLUTION, Options
 from .mesh import Indices, Kind, Mesh
 from .path import Path
 from .scaling import Guess, Scaling
@@ -38,12 +38,11 @@ class Programme(ABC):
         self.iterations = 0  # of the last solve
 
     @abstractmethod
-    def solve(self, guess: Guess) -> Path:
+    def solve(self, guess: Guess, cautious: bool = False) -> Path:
         """Return the local optimum near a guess, or raise `SolveError`."""
 
-    @property
-    def ipopt_options(self) -> dict[str, float | str]:
-        return FROM_SOLUTION if self.mesh.control_degree else FROM_GUESS
+    def ipopt_options(self, cautious: bool = False) -> Options:
+        return CAUTIOUS if cautious else FROM_SOLUTION if self.mesh.control_degree else FROM_GUESS
 
     @cached_property
     def coefficient_bounds(self) -> Array:
@@ -83,7 +82,8 @@ class Programme(ABC):
         padded = np.concatenate([[0.0], self.mesh.widths, [0.0]])
         around = np.zeros(len(lengths))
         np.maximum.at(around, self.mesh.phases, np.maximum(padded[:-2], padded[2:]))
-        return np.array([0 * lengths, np.maximum(MOST_STRETCH, around / lengths)])
+        leeway = self.mesh.leeway / lengths
+        return np.array([np.maximum(1 - leeway, 0), np.minimum(1 + leeway, np.maximum(MOST_STRETCH, around / lengths))])
 
     def starting_point(self, guess: Guess) -> tuple[Array, Array, Array]:
         """Return scaled states, scaled coefficients and stretches."""

@@ -11,10 +11,10 @@ from chemobench.errors import SolveError
 from chemobench.numerics.horizons import replay
 
 from . import accuracy
-from .arcs import arcs_to_follow
+from .arcs import arcs_to_follow, continuous
 from .casadi_programme import CasadiProgramme
 from .mesh import Indices, Mesh, Structure
-from .path import Path
+from .path import CONTACT, Path
 from .programme import MOST_STRETCH, Transcribe
 from .revise import simpler_structure, with_missing_arcs
 from .scaling import Scaling
@@ -26,10 +26,12 @@ WORK = 20_000  # iterations times unknowns, for each round allowed: past their s
 USUAL_ITERATIONS = 60  # of a hard programme
 RESOLVED = 1e-3  # the drift below which a plain mesh can be trusted to show the arcs
 FEASIBLE = 2e-7  # a fifth of the violation that the referee allows
+CONSTRAINED = 1e-7  # the least tolerance where a state rests on a bound, since the violation allowed is worth more
 SMALLEST_SIZE = 1e-6  # of an objective that tends to zero, as a share of its size on the plain mesh
 CANCELLED = 1e-4  # an objective whose parts cancel is resolved to the tolerance times this share of them
 NOISE = 1e-13  # of the solver and the integrator
 WORST = 0.03  # a round refines only the intervals whose shortfall is at least this share of the worst
+LEEWAYS: tuple[float, ...] = (math.inf, 1e-2, 1e-3)  # shares of the duration by which one solve may change a phase
 PATIENCE = 2  # rounds without a change of the objective, after which it no longer matters that the arcs change
 PRUNINGS = 6  # solves spent on arcs that may not be real
 
@@ -63,6 +65,7 @@ class _Refinement:
         self.least_size = SMALLEST_SIZE * plain.scaling.size
         self.allowed_drift = min(tolerance, FEASIBLE / 4)
         self.work, self.allowed_work = 0, WORK * rounds
+        self.leeways = LEEWAYS
         self.seen: list[Refined] = []
 
     def run(self) -> Refined:
@@ -102,10 +105,9 @@ class _Refinement:
 
     def _follow_arcs(self) -> Refined:
         path, before, stalls = self.plain, -math.inf, 0
-        structure, breaks = arcs_to_follow(path), np.append(path.mesh.breaks[:-1:2], path.duration)
+        structure, breaks = arcs_to_follow(path), _every_other_break(path)
         while True:
-            mesh = Mesh.on_arcs(structure, breaks)
-            path = self._solve(mesh, path)
+            mesh, path = self._solve_on_arcs(structure, breaks, path)
             structure, tolerance = arcs_to_follow(path), self._relative_tolerance(path)
             found, pieces = self._check(path)
             shortfall = accuracy.shortfall(path)
@@ -114,15 +116,27 @@ class _Refinement:
             settled = (stalls or own.sum() <= tolerance) and _unchanged(mesh, path, structure)
             if found and (settled or stalls >= PATIENCE):
                 self.seen.append(replace(found, converged=True))
-                return self._prune(self.seen[-1])
+                return self._prune(self.seen[-1], structure)
             if not stalls:
                 threshold = max(tolerance / len(own), WORST * own.max())
                 pieces = np.maximum(pieces, _pieces(own * len(own) / tolerance, order=8) ** (own > threshold))
                 structure = with_missing_arcs(path, structure, shortfall, max(tolerance / 4, threshold))
             breaks, before = path.mesh.split(pieces), path.merit
 
+    def _solve_on_arcs(self, structure: Structure, breaks: Array, guess: Path) -> tuple[Mesh, Path]:
+        """Where the objective hardly depends on a switch, Ipopt wanders off. It then gets less leeway from there on."""
+        while True:
+            mesh = Mesh.on_arcs(structure, breaks, self.leeways[0] * guess.duration)
+            try:
+                return mesh, self._solve(mesh, guess)
+            except SolveError:
+                if len(self.leeways) == 1 or len(mesh.phase_lengths) == 1:
+                    raise
+                self.leeways = self.leeways[1:]
+
     def _relative_tolerance(self, path: Path) -> float:
-        return max(self.tolerance * min(max(abs(path.merit) / path.scaling.size, CANCELLED), 1.0), NOISE)
+        tolerance = max(self.tolerance, CONSTRAINED) if path.clearance.min() <= CONTACT else self.tolerance
+        return max(tolerance * min(max(abs(path.merit) / path.scaling.size, CANCELLED), 1.0), NOISE)
 
     def _check(self, path: Path) -> tuple[Refined | None, Indices]:
         """Return the solution if a simulation bears it out, and into how many pieces to cut each interval."""
@@ -149,19 +163,27 @@ class _Refinement:
         merit = path.merit if math.isnan(played.objective) else path.problem.sign * played.objective
         return Refined(path, merit, max(played.end_miss, float(excess.max()))), excess
 
-    def _prune(self, best: Refined) -> Refined:
+    def _prune(self, best: Refined, arcs: Structure) -> Refined:
         """Drop the arcs that only make up for the mesh: without them the objective is as good."""
         tolerance, spared = self._relative_tolerance(best.path), 0
         floor = best.merit - tolerance * best.path.scaling.size / 2
         for _ in range(PRUNINGS):
-            if not (structure := simpler_structure(best.path, arcs_to_follow(best.path), 30 * tolerance, spared)):
+            if not (structure := simpler_structure(best.path, arcs, 30 * tolerance, spared)):
                 break
             spared += 1
             with suppress(SolveError):
                 found = self._simulate(self._solve(Mesh.on_arcs(structure, best.path.mesh.breaks), best.path))[0]
                 if found.violation <= FEASIBLE and found.merit >= floor:
                     best, spared = replace(found, converged=True), spared - 1
+                    arcs = arcs_to_follow(best.path)
         return best
+
+
+def _every_other_break(plain: Path) -> Array:
+    """Return half of a plain mesh's breaks, and any where a smooth control leaps, as an angle does by a full turn."""
+    controls = plain.coefficients[:, 0, continuous(plain)]
+    leaps = (np.abs(np.diff(controls, axis=0)) > np.pi).any(axis=1)
+    return np.asarray(plain.mesh.breaks[np.concatenate([[True], leaps | (np.arange(len(leaps)) % 2 == 1), [True]])])
 
 
 def _pieces(excess: Array, order: int) -> Indices:
@@ -174,4 +196,5 @@ def _unchanged(mesh: Mesh, path: Path, structure: Structure) -> bool:
     given = [np.count_nonzero(np.diff(kinds)) + 1 for kinds in mesh.kinds.T]
     same = all(len(arcs) == count for arcs, count in zip(structure, given, strict=True))
     same &= all(arcs[0].kind == kind for arcs, kind in zip(structure, mesh.kinds[0], strict=True))
+    same &= bool((np.abs(path.mesh.phase_lengths - mesh.phase_lengths) < 0.99 * mesh.leeway).all())
     return same and bool((path.mesh.phase_lengths < 0.99 * MOST_STRETCH * mesh.phase_lengths).all())

@@ -12,6 +12,7 @@ from .mesh import Arc, Kind, Structure
 from .path import Path
 
 SEED = 0.2  # the share of its interval that a new bang arc starts with
+CLEAR = 1e-3  # the scaled distance from a state's bound within which its multipliers blur the switching function
 BRIEF = 0.25  # a free arc shorter than this share of the intervals around it may be a switch in disguise
 
 
@@ -48,7 +49,7 @@ def _strained_ends(
         seeds = (arc.start, arc.start + SEED * mesh.widths[first]), (arc.end - SEED * mesh.widths[last], arc.end)
         for k, edge, (start, end) in zip((first, last), (0, -1), seeds, strict=True):
             distances = np.abs(path.scaling.control_bounds[:, control] - path.scaled_coefficients[k, edge, control])
-            if distances.min() <= AT_BOUND and shortfall[k].sum() > tolerance:
+            if distances.min() <= AT_BOUND and shortfall[k].sum() > tolerance and path.clearance[k].min() > CLEAR:
                 yield Arc(Kind.MIN if distances[0] <= AT_BOUND else Kind.MAX, float(start), float(end))
 
 

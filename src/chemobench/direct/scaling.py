@@ -15,7 +15,9 @@ from chemobench.numerics.tape import Tape
 BOUND_SLACK = 1e-9
 # Scaled room past the domain, which only keeps iterates off the model's poles and must not shape the optimum.
 DOMAIN_SLACK = 1e-4
+IDLE_SLACK = 1e-6  # the same for a bound that no control can break; a pole may lie just beyond it
 TARGET_MARGIN = 1e-9  # an inequality at the end is met by this much, so that the replay meets it too
+OUTGROWN = 4.0  # times its scale: a state that gets larger is scaled anew
 MAGNIFIED = 100.0  # the objective's scaled size, which gives each interval a share of about one
 
 
@@ -93,6 +95,21 @@ class Scaling:
         starts = zip(_proportional(self.problem.system), self.problem.start, strict=True)
         return tuple(proportional and start > 0 for proportional, start in starts)
 
+    @cached_property
+    def sizes(self) -> Array:
+        """The problem's scale of each state, unless the solution has outgrown it by far."""
+        scales = np.array(self.problem.state_scales)
+        if self.near is None:
+            return scales
+        return np.asarray(np.maximum(scales, np.abs(self._samples[1]).max(axis=0) / OUTGROWN))
+
+    @cached_property
+    def _samples(self) -> tuple[Array, Array, Array]:
+        """Times, states and controls near the solution."""
+        assert self.near is not None
+        times = np.arange(65) / 64 * self.near.duration
+        return times, *self.near.sample(times)
+
     @property
     def model(self) -> Model:
         return _model(self.problem.system, self.logarithmic)
@@ -102,19 +119,19 @@ class Scaling:
         """The last argument of the model's functions."""
         problem = self.problem
         weight = -problem.sign * MAGNIFIED / self.size
-        return np.array([*problem.parameters, *problem.state_scales, *problem.control_scales, weight])
+        return np.array([*problem.parameters, *self.sizes, *problem.control_scales, weight])
 
     def encode(self, states: Array) -> Array:
-        shares = states / self.problem.state_scales
+        shares = states / self.sizes
         return np.where(self.logarithmic, np.log(np.maximum(shares, 1e-300)), shares)
 
     def decode(self, scaled: Array) -> Array:
         shares = np.where(self.logarithmic, np.exp(np.minimum(scaled, 700)), scaled)
-        return np.asarray(shares * self.problem.state_scales)
+        return np.asarray(shares * self.sizes)
 
     def slopes(self, states: Array) -> Array:
         """Return the derivative of each state by its scaled value."""
-        return np.where(self.logarithmic, np.maximum(states, 1e-300), self.problem.state_scales)
+        return np.where(self.logarithmic, np.maximum(states, 1e-300), self.sizes)
 
     @cached_property
     def start(self) -> Array:
@@ -130,8 +147,7 @@ class Scaling:
         if self.near is None:
             return bounds
         # A bound at which no rate points outwards, such as a concentration's zero, is a domain and no constraint.
-        times = np.linspace(0, self.near.duration, 65)
-        states, controls = self.near.sample(times)
+        times, states, controls = self._samples
         extremes = [np.where(np.isfinite(limits), limits, controls) for limits in np.array(problem.control_bounds).T]
         for side, i in np.argwhere(np.isfinite(bounds)):
             placed = np.where(np.arange(len(problem.start)) == i, bounds[side, i], states)
@@ -148,12 +164,13 @@ class Scaling:
     @cached_property
     def domain(self) -> Array:
         """The same, so loose that they never shape a solution that keeps within them."""
-        return self._limits(DOMAIN_SLACK)
+        return self._limits(IDLE_SLACK)
 
     def _limits(self, slack: float) -> Array:
         problem, outward = self.problem, _OUTWARD * self.problem.state_scales
-        domains = [np.array(bounds).T for bounds in (problem.state_bounds, problem.state_domain) if bounds]
-        limits = np.array([self.constraints + slack * outward, *(each + DOMAIN_SLACK * outward for each in domains)])
+        domains = (problem.state_bounds, IDLE_SLACK), (problem.state_domain, DOMAIN_SLACK)
+        wider = [np.array(bounds).T + room * outward for bounds, room in domains if bounds]
+        limits = np.array([self.constraints + slack * outward, *wider])
         low, high = limits[:, 0].max(axis=0), limits[:, 1].min(axis=0)
         return np.array([np.where(self.logarithmic & (low <= 0), -np.inf, self.encode(low)), self.encode(high)])
 

@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from chemobench.core import Fixed, Problem
+from chemobench.core import FirstEntry, Fixed, Problem
 from chemobench.errors import SolveError
 
 from .casadi_programme import CasadiProgramme
-from .guesses import Simulated, simulated_guesses
+from .guesses import Simulated, simulated_guesses, straight_guess
 from .mesh import Mesh
 from .path import Path
 from .programme import Programme, Transcribe, final_times
@@ -20,6 +20,7 @@ P = TypeVar("P", bound=Programme)
 
 TRIALS = 6  # strategies simulated for each start, of which the solver gets the best
 SAME = 1e-6  # optima whose objectives agree to this share are one
+USUAL_ITERATIONS = 50  # of one start; where they take far more, the search makes do with fewer
 PERSISTENCE = 3  # the search goes on, to this many times its starts, until it has met its best optimum twice
 
 
@@ -27,9 +28,10 @@ def default_effort(problem: Problem) -> tuple[int, int]:
     """Return the intervals and the starts for a problem. A target or a free end brings more local optima."""
     size = len(problem.start) * len(problem.control_bounds)
     aimed = bool(problem.system.n_target) or not isinstance(problem.horizon, Fixed)
-    span = final_times(problem)[0] / problem.time_scale
-    intervals = (40 if aimed or size > 2 else 20) + 2 * round(3 * math.log(max(span / 4, 1.0)))
     simple = size <= 2 and problem.system.affine and np.isfinite(problem.control_bounds).all()
+    simple &= not (aimed or problem.state_constrained)
+    span = final_times(problem)[0] / problem.time_scale
+    intervals = (16 if simple else 40) + 2 * round(3 * math.log(max(span / 4, 1.0)))
     return intervals, 8 if aimed else 2 if simple else 5
 
 
@@ -44,14 +46,23 @@ def local_optima(
     least = starts or default_effort(problem)[1]
     guesses = simulated_guesses(problem, TRIALS * least, seed)
     programme = first_programme(problem, guesses, intervals, transcribe)
+    if least > 2 and not isinstance(problem.horizon, FirstEntry):
+        guesses.insert(1, straight_guess(problem))
     found: list[Path] = []
-    failure = None
+    failure, iterations = None, 0
+    cautious = False
     for tried, guess in enumerate(guesses[: PERSISTENCE * least], start=1):
-        try:
-            found.append(programme.solve(guess))
-        except SolveError as error:
-            failure = error
+        for _ in range(1 if found else 2):
+            try:
+                found.append(programme.solve(guess, cautious))
+                break
+            except SolveError as error:
+                failure, cautious = error, cautious ^ (not found)  # until one way works, try both in turn
+            finally:
+                iterations += programme.iterations
         found.sort(key=lambda path: path.cost)
+        if not starts and iterations > PERSISTENCE * least * USUAL_ITERATIONS * (1 if found else 3):
+            break
         if tried >= least and len(found) >= min(least, 2) and _same(found[0], found[min(least, 2) - 1]):
             break
     if not found:

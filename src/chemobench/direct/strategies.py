@@ -57,7 +57,7 @@ def runs(problem: Problem, count: int, span: float, rng: np.random.Generator) ->
     """Run so many strategies for as long as the model holds. Yield rows of (t, states, objective so far, controls)."""
     n, m = len(problem.start), len(problem.control_bounds)
     limits = np.array([bounds for bounds in (problem.state_bounds, problem.state_domain, [(-FAR, FAR)] * n) if bounds])
-    low, high = _control_range(problem)
+    low, high = control_range(problem)
     shared = (limits[..., 0].max(axis=0), limits[..., 1].min(axis=0), low, high, GAIN / problem.time_scale)
     code, work = holding_flow(problem.system).bind(*shared, problem.parameters, 1.0, 0.0)
     no_guards = (*plant_of(problem.system).target_tape, np.empty(0))
@@ -77,7 +77,7 @@ def runs(problem: Problem, count: int, span: float, rng: np.random.Generator) ->
             yield np.concatenate([record[0, :1], record[:done, 1:].reshape(-1, 2 + n + m)])
 
 
-def _control_range(problem: Problem) -> tuple[Array, Array]:
+def control_range(problem: Problem) -> tuple[Array, Array]:
     (low, high), reach = np.array(problem.control_bounds).T, REACH * problem.control_scales
     low = np.where(low > -np.inf, low, np.minimum(high, 0) - reach)
     return low, np.where(high < np.inf, high, np.maximum(low, 0) + reach)
@@ -94,7 +94,7 @@ def _draw(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array
     switches = np.where(holding, k % 2, (STAGES - 1) * (k >= 3))
     ends = np.sort(np.where(np.arange(STAGES) < switches[:, None], rng.random((count, STAGES)), 1.0), axis=1)
     shares = spread(rng, (count, STAGES, m + 1))
-    low, high = _control_range(problem)
+    low, high = control_range(problem)
     idle = np.clip(0.0, low, high)
     towards = np.where(rng.random((count, STAGES, m)) * (high - low) < idle - low, low, high)
     base = idle + (towards - idle) * shares[..., :m]

@@ -4,19 +4,26 @@ from dataclasses import replace
 from functools import cache, lru_cache
 
 import casadi as ca
+import numpy as np
 
 from chemobench.core import Average, Discounted, Equations, Fixed, OpenLoop, Problem, System
 from chemobench.numerics.closed_loop import plant_of
 from chemobench.numerics.horizons import replay
 
 from .assembly import derivatives
+from .casadi_programme import CasadiProgramme
 from .guesses import ending_tape
 from .infinite import truncated_system
-from .mesh import FINE_CONTROL_DEGREE
+from .mesh import FINE_CONTROL_DEGREE, FINE_DEGREE, Mesh
 from .path import hamiltonian_tape
-from .scaling import Scaling
+from .scaling import Model, Scaling
+from .search import default_effort
 from .steady import steady_solver
 from .strategies import holding_flow
+
+LIKELY = 5  # sizes of the fine mesh: it has half the first one's breaks, and a few for switches and errors
+
+_built: set[tuple[Model, int]] = set()
 
 
 def warm_up(problem: Problem) -> None:
@@ -26,6 +33,19 @@ def warm_up(problem: Problem) -> None:
         problem = replace(problem, system=truncated_system(problem.system))
     derivatives(Scaling(problem).model)
     _record_tapes(problem.system)
+
+
+def build_usual_solvers(problem: Problem, intervals: int | None) -> None:
+    """Build CasADi's solvers for the first mesh and for the likely next ones. They hold no number of the case."""
+    if isinstance(problem.horizon, Fixed) and not problem.state_constrained:
+        scaling, count = Scaling(problem), intervals or default_effort(problem)[0]
+        if (key := (scaling.model, count)) not in _built:
+            _built.add(key)
+            plain = Mesh.plain(np.arange(count + 1.0), len(problem.control_bounds))
+            CasadiProgramme(scaling, plain).solver()
+            for fine in range(max(count // 2, 1), count // 2 + LIKELY):
+                mesh = Mesh.plain(np.arange(fine + 1.0), len(problem.control_bounds))
+                CasadiProgramme(scaling, replace(mesh, degree=FINE_DEGREE, control_degree=FINE_CONTROL_DEGREE)).solver()
 
 
 @lru_cache(maxsize=64)
