@@ -201,3 +201,12 @@ def test_a_state_bound_is_checked_between_samples():
     verdict = judge(bounded, OpenLoop.constant(-1.0))
     assert verdict.status == "infeasible"
     assert verdict.violation == pytest.approx(1e-3, rel=1e-9)
+
+
+def test_a_running_objective_that_vanishes_at_a_bound_does_not_stall_the_replay():
+    states = {"k": {"start": 1, "rate": "u*k^0.5 - 0.1*k"}}
+    goal = {"running": "(1 - u)*k^0.5"}
+    problem = build("custom", horizon=30, maximize=goal, controls={"u": {"min": 0, "max": 1}}, states=states)
+    verdict = judge(problem, OpenLoop.interpolate([0, 30], [0, 0.5, 1], [[1 - 1e-9, 1 - 2e-9, 1 - 1e-9]]))
+    assert 0 < verdict.objective < 1e-6
+    assert len(verdict.trajectory.samples) < 20_000

@@ -8,6 +8,8 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
+LONGEST = 4_000  # operations; LLVM's time grows faster than their number
+
 _INTRINSICS = {"sqrt": 1, "exp": 1, "log": 1, "fabs": 1, "sin": 1, "cos": 1, "pow": 2, "minnum": 2, "maxnum": 2}
 _DECLARATIONS = "".join(
     f"declare double @llvm.{name}.f64({', '.join(['double'] * n)})\n" for name, n in _INTRINSICS.items()
@@ -46,8 +48,10 @@ _engines: dict[str, Any] = {}  # machine code lives as long as its engine, so th
 def machine_code(function: ca.Function) -> int:
     """Return the address of `void(double *work)`, which reads its inputs from `work` and puts its outputs after them.
 
-    Return 0 if the function has an operation that only the interpreter knows.
+    Return 0 if the function is very long, or has an operation that only the interpreter knows.
     """
+    if function.n_instructions() > LONGEST:
+        return 0
     lines, values = [], {}
     for k in range(function.n_instructions()):
         operation, target, result = function.instruction_id(k), function.instruction_output(k), f"%v{k}"

@@ -216,6 +216,8 @@ class Simulation:
         sizes = [
             min(abs(start) or scale, scale) for start, scale in zip(problem.start, problem.state_scales, strict=True)
         ]
-        running = abs(self._summary(0.0, sizes, 0.0, problem.control_scales)[0]) * self._numbers[-2]
+        # Two settings of the controls, for the running objective may vanish at one.
+        probes = np.array([[0.0, *sizes, 0.0, *share * problem.control_scales] for share in (1.0, 0.37)])
+        running = max(np.abs(self._summary.map(probes)[:, 0]).tolist()) * self._numbers[-2]
         integral = running * problem.time_scale if 0 < running < math.inf else SMALLEST
         return np.array([SMALLEST * size for size in (*sizes, integral)])
