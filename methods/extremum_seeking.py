@@ -15,7 +15,7 @@ from chemobench.arrays import Array
 from chemobench.core import Controller, Decide, Feedback, Method, OpenLoop, Phase, Problem, Solution
 from chemobench.errors import Unsupported
 from chemobench.inputs import NonNegative, Positive
-from chemobench.numerics.methane_gain import gain_feedback, gain_law
+from chemobench.numerics.methane_gain import gain_feedback, gain_law, stall_warning
 from chemobench.reactors.digester import NOT_A_DIGESTER, Digester
 from chemobench.reactors.digester_equilibria import methane_peaks, safe_dilution, safe_range
 
@@ -157,6 +157,8 @@ class ExtremumSeeking(Method):
 
     def _warning(self, problem: Problem, digester: Digester, highest: float) -> str:
         """Tell the user what the model shows about the search. The search itself learns nothing of it."""
+        if self.over == "beta" and (stall := stall_warning(problem)):
+            return stall
         summits = methane_peaks(digester)
         if self.over == "u" and highest >= (safe := safe_dilution(digester)):
             return f"a probe above u = {safe:.4g} may end in washout; end the interval below that"

@@ -7,7 +7,7 @@ from pydantic import Field
 from chemobench.core import Average, Method, Problem, Solution
 from chemobench.errors import Unsupported
 from chemobench.inputs import NonNegative, Positive
-from chemobench.numerics.methane_gain import gain_feedback, gain_law
+from chemobench.numerics.methane_gain import gain_feedback, gain_law, stall_warning
 from chemobench.reactors.digester import NOT_A_DIGESTER, Coefficients, Digester
 from chemobench.reactors.digester_assumptions import monotone_balance
 from chemobench.reactors.digester_band import band_of
@@ -64,7 +64,7 @@ class MethaneFeedback(Method):
         digester, (u_min, u_max) = problem.reactor, problem.control_bounds[0]
         assert isinstance(digester, Digester)
         beta, least = self.beta or float(_aim(digester, u_min, u_max).beta), self.least_gain(digester.coefficients)
-        notes = []
+        notes = [stall] if (stall := stall_warning(problem)) else []
         if beta <= least:
             notes.append(f"beta was raised from {beta:.6g}, for the uncertainty admits only gains above {least:.6g}")
             beta = MARGIN * least

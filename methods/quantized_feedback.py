@@ -160,12 +160,14 @@ def _choose(reactor: QuantizedChemostat, intervals: tuple[Interval, ...], place:
 
 
 def _finer_sensor(reactor: QuantizedChemostat) -> str:
+    if not reactor.growth(reactor.s_in) > 0:
+        return "no number of regions would do, for nothing grows in pure feed; lower s_in"
     top = reactor.sensor.thresholds[-1]
     for regions in range(2, MOST_REGIONS + 1):
         finer = replace(reactor, sensor=Sensor.equidistant(regions, top, reactor.sensor.overlap))
-        # From the top down, for the high regions are the first to fail.
+        order = (0, *range(regions - 2, 0, -1))  # the lowest region and the high ones are the first to fail
         if finer.admissible(regions - 1).holds(reactor.set_point) and not any(
-            _usable(finer, finer.admissible(region)).empty for region in reversed(range(regions - 1))
+            _usable(finer, finer.admissible(region)).empty for region in order
         ):
             return f"{regions} regions would do, with thresholds evenly spaced up to {top:g}"
     return f"not even {MOST_REGIONS} evenly spaced regions would do; lower the top threshold or the overlap"

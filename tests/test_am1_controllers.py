@@ -18,6 +18,7 @@ from chemobench.runner.attempt import attempt
 CASES = known("am1-and-quantized")
 STEERING, AVERAGE, METHANE = (CASES[name] for name in ("steering", "best-steady-methane", "methane-20-days"))
 METHODS = ("constant-dilution", "bounded-open-loop", "methane-feedback", "extremum-seeking")
+STARVED = {"u_min": 0, "start": {"s1": 0, "x1": 0.1, "s2": 0, "x2": 0.1}}
 
 biomass = st.floats(-4, 0.3).map(lambda exponent: 10**exponent)
 starts = st.fixed_dictionaries({"s1": st.floats(0.1, 15), "x1": biomass, "s2": st.floats(0.1, 150), "x2": biomass})
@@ -195,6 +196,8 @@ def test_a_dilution_below_the_papers_bound_can_still_end_in_washout():
         ("constant-dilution", AVERAGE, {"kI": 6}, "keeps clear of washout"),
         ("methane-feedback", STEERING, {"u_max": 0.4}, "beyond the bounds"),
         ("methane-feedback", AVERAGE, {"u_min": 1.05, "u_max": 1.2}, "washout is possible"),
+        ("methane-feedback", AVERAGE, STARVED, "never feeds"),
+        ("extremum-seeking", AVERAGE, STARVED, "never feeds"),
     ],
 )
 def test_a_default_that_falls_short_says_why(name, case, keys, words):

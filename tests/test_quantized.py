@@ -212,6 +212,11 @@ def test_a_sensor_that_is_too_coarse_is_told_how_many_regions_would_do(keys, reg
     assert [attempt(each, Feedback()).verdict.status for each in (fewer, just)] == ["unsupported", "ok"]
 
 
+def test_no_sensor_helps_if_nothing_grows_in_pure_feed():
+    with pytest.raises(Unsupported, match=r"region 1 has no valid dilution.*pure feed"):
+        Feedback().solve(CASE.problem(growth="0.74*s/(0.59 + s)*(1 - s/30)"))
+
+
 @pytest.mark.parametrize(("top", "condition"), [(3, "Condition (5)"), (5.2, "Condition (7)")])
 def test_a_misplaced_top_threshold_names_its_condition(top, condition):
     spec = plugins.load("problem", "quantized")(**CASE.keys | {"thresholds": [1, 2, top]})

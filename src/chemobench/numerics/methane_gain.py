@@ -25,3 +25,10 @@ def gain_law(system: System) -> SwitchingLaw:
 def gain_feedback(problem: Problem, beta: float) -> Feedback:
     """Return u = beta Q, held within the problem's bounds."""
     return Feedback(gain_law(problem.system), (beta, *problem.control_bounds[0]))
+
+
+def stall_warning(problem: Problem) -> str:
+    """Say so if the plant starts at rest with its pump off, from where no gain can move it."""
+    if problem.control_bounds[0][0] > 0 or problem.system.rates(0, problem.start, 0, problem.parameters).full().any():
+        return ""
+    return "the start has no substrate and makes no methane, so u = beta Q never feeds it; choose a positive u_min"

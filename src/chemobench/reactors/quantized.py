@@ -75,13 +75,14 @@ class QuantizedChemostat:
     sensor: Sensor
 
     def steady_biomass(self, s: ArrayLike) -> Array:
-        return (self.s_in - np.asarray(s, dtype=float)) / self.k
+        biomass: Array = (self.s_in - np.asarray(s, dtype=float)) / self.k
+        return biomass
 
     def steady_dilution(self, s: ArrayLike) -> Array:
         return self.growth(s, self.steady_biomass(s))
 
     def steady_output(self, s: ArrayLike) -> Array:
-        return np.asarray(self.alpha * self.steady_dilution(s) * self.steady_biomass(s))
+        return self.alpha * self.steady_dilution(s) * self.steady_biomass(s)
 
     def equilibria(self, dilution: float) -> list[float]:
         """Return s at each equilibrium with biomass: the stable s_a, and then the saddle s_b if there is one."""
