@@ -30,9 +30,9 @@ BASELINE = Peer("baseline", "with_casadi", (12, 50, 200, 800), "intervals")
 BASELINE_INTERVALS = 200  # the mesh that every ratio is measured against
 PEERS = (
     BASELINE,
-    Peer("yapss", "with_yapss", (2, 10, 40), "segments", ("yapss", "0.2.3")),
+    Peer("yapss", "with_yapss", (2, 10, 25), "segments", ("yapss", "0.2.3")),
     Peer("gekko", "with_gekko", (12, 50, 200), "intervals", ("gekko", "1.3.3")),
-    Peer("rockit", "with_rockit", (12, 50, 200, 800), "intervals", ("rockit-meco", "0.6.7")),
+    Peer("rockit", "with_rockit", (12, 50, 200), "intervals", ("rockit-meco", "0.6.7")),
 )
 _GENERAL = ("pmp-shooting", "casadi-collocation", "pyomo-collocation", "smoothing", "hjb-grid")
 OURS = {"biogas": ("hjb-fixed-point", *_GENERAL), "fed-batch": ("singular-feedback", *_GENERAL)}

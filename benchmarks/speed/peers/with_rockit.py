@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any
 
 import casadi as ca
+import numpy as np
 from rockit import DirectCollocation, FreeTime, MultipleShooting, Ocp
 
 from .harness import IPOPT, serve_peer
@@ -21,10 +22,8 @@ def _biogas(model: Biogas, intervals: int) -> ca.Function:
     biogas = ocp.integral(flow)
     ocp.add_objective(-biogas)
     ocp.subject_to(_up_to(dilution, model.d_max))
-    for variable, guess in ((x, 0.4 * model.s_in), (s, 0.4 * model.s_in), (dilution, model.d_max / 2)):
-        ocp.set_initial(variable, guess)
     ocp.method(MultipleShooting(N=intervals, intg="rk"))
-    return _function(ocp, model, ca.vertcat(x, s), dilution, biogas)
+    return _function(ocp, model, biogas, np.full((2, intervals + 1), 0.4 * model.s_in), model.d_max / 2)
 
 
 @cache
@@ -38,24 +37,25 @@ def _fed_batch(model: FedBatch, intervals: int) -> ca.Function:
     ocp.subject_to(_up_to(s, model.s_in), grid="integrator_roots")
     ocp.subject_to(ocp.at_tf(s) <= model.s_ref)
     ocp.subject_to(ocp.at_tf(volume) == model.v_max)
-    ocp.set_initial(flow, model.even_flow)
-    for state, first, last in zip((s, volume), model.start, (model.s_ref, model.v_max), strict=True):
-        ocp.set_initial(state, first + (last - first) * ocp.t / model.duration)
     ocp.method(DirectCollocation(N=intervals, degree=3))  # the substrate is too stiff for explicit steps
-    return _function(ocp, model, ca.vertcat(s, volume), flow, ocp.T)
+    line = np.linspace(model.start, (model.s_ref, model.v_max), intervals + 1).T
+    return _function(ocp, model, ocp.T, line, model.even_flow)
 
 
 def _up_to(signal: Any, top: float) -> Any:
     return 0 <= (signal <= top)  # noqa: SIM300  (this is how rockit spells a two-sided bound)
 
 
-def _function(ocp: Ocp, model: Biogas | FedBatch, states: Any, control: Any, objective: Any) -> ca.Function:
+def _function(ocp: Ocp, model: Biogas | FedBatch, objective: Any, states: Any, control: float) -> ca.Function:
+    """The guesses go in as arguments, which builds several times faster than `set_initial` does."""
     start = ocp.parameter(2)
-    ocp.subject_to(ocp.at_t0(states) == start)
+    ocp.subject_to(ocp.at_t0(ocp.x) == start)
     ocp.set_value(start, model.start)
     ocp.solver("ipopt", NLP | {"ipopt": IPOPT})
-    results = [ocp.value(objective), ca.MX(ocp.value(ocp.T)), ocp.sample(control, grid="control-")[1]]
-    return ocp.to_function("solve", [ocp.value(start)], results)
+    path, steps = ocp.sample(ocp.x, grid="control")[1], ocp.sample(ocp.u, grid="control-")[1]
+    results = [ocp.value(objective), ca.MX(ocp.value(ocp.T)), steps]
+    solve, given = ocp.to_function("solve", [ocp.value(start), path, steps], results), ca.MX.sym("start", 2)
+    return ca.Function("guessed", [given], solve.call([given, states, control]))
 
 
 if __name__ == "__main__":

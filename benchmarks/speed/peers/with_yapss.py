@@ -14,7 +14,7 @@ POINTS = 10  # to a segment, as by default
 def _biogas(model: Biogas, segments: int) -> Solve:
     def continuous(arg: Any) -> None:
         phase = arg.phase[0]
-        phase.dynamics[0], phase.dynamics[1], phase.integrand[0] = model.rates(*phase.state, phase.control[0])
+        phase.dynamics[0], phase.dynamics[1], phase.integrand[0] = model.rates(*phase.state, *phase.control)
 
     def objective(arg: Any) -> None:
         arg.objective = arg.phase[0].integral[0]
@@ -32,7 +32,7 @@ def _biogas(model: Biogas, segments: int) -> Solve:
 def _fed_batch(model: FedBatch, segments: int) -> Solve:
     def continuous(arg: Any) -> None:
         phase = arg.phase[0]
-        phase.dynamics[0], phase.dynamics[1] = model.rates(*phase.state, phase.control[0])
+        phase.dynamics[0], phase.dynamics[1] = model.rates(*phase.state, *phase.control)
 
     def objective(arg: Any) -> None:
         arg.objective = arg.phase[0].final_time

@@ -81,9 +81,9 @@ def uncertainty(
     Sampling(samples=samples, seed=seed)
     if not isinstance(errors, Mapping | None):
         raise InputError(f'errors must name their keys, as in {{"growth": "10%"}}, not {errors!r:.60}')
-    subject, *others = subjects_of(problem) or [None]
-    if subject is None or others:
-        raise InputError("uncertainty takes one case; call it for each")
+    if len(subjects := subjects_of(problem)) != 1:
+        raise InputError(f"uncertainty takes one case, not {len(subjects)}; call it for each")
+    (subject,) = subjects
     spec = subject.case.spec() if subject.case else problem
     if not isinstance(spec, ProblemSpec):
         raise InputError("the problem needs keys to perturb; pass chemobench.problem(name, ...) or a table of keys")

@@ -19,7 +19,7 @@ _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", "
 _log = logging.getLogger("chemobench.fitting")
 
 
-def fit(data: Path | str, law: str | None = None, **choices: str | int | None) -> Fits:
+def fit(data: Path | str, law: str | None = None, **choices: Any) -> Fits:
     """Fit one law, or all that the file supports. `choices` are the fields of `Choices`."""
     path = Path(data)
     try:

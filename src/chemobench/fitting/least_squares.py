@@ -48,7 +48,7 @@ class Estimate:
         if self.law == "moser":
             logs[..., 1] *= np.exp(logs[..., 2])
         with np.errstate(over="ignore", under="ignore"):
-            return np.exp(logs)
+            return np.asarray(np.exp(logs))
 
     @property
     def log_covariance(self) -> Array:
@@ -79,7 +79,7 @@ def estimate(law: str, s: Array, mu: Array, x: Array | None = None, weights: Arr
     covariance = misfit / (len(s) - 1 - len(z)) * _inverse_gram(sensitivity)
     ran_off = np.append(False, (z <= fit.plausible[0]) | (z >= fit.plausible[1]))
     # What is dragged along is as arbitrary: on a straight line, mu_max runs off with K.
-    at_limit = tuple((np.abs(covariance / np.diag(covariance))[:, ran_off] > _DRAGGED).any(axis=1).tolist())
+    at_limit = tuple(bool((row > _DRAGGED).any()) for row in np.abs(covariance / np.diag(covariance))[:, ran_off])
     return Estimate(law, np.append(math.log(height), z), covariance, fit.units, at_limit, misfit)
 
 
@@ -140,7 +140,7 @@ class _Scaled:
     def grid(self) -> tuple[Array, float]:
         """Return the grid's local minima, best first, and the best mean square."""
         count = _GRID_POINTS[len(self.likely[0])]
-        points = np.array(list(product(*np.linspace(*self.likely, count).T)))
+        points = np.array(list(product(*np.linspace(self.likely[0], self.likely[1], count).T)))
         rows = np.unique(np.linspace(0, len(self.s) - 1, _GRID_ROWS).round().astype(int))
         shapes = evaluate(self.shape, self.s[rows], self.x[rows], points[:, None])[0]
         shapes, mu = shapes * self.weights[rows], self.mu[rows]

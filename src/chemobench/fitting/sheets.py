@@ -164,7 +164,7 @@ def _workbook(raw: bytes) -> list[Sheet]:
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             sheets = []
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # type: ignore[attr-defined]  # many exporters state them wrongly
+                sheet.reset_dimensions()  # many exporters state them wrongly
                 rows = [_filled(row) for row in islice(sheet.iter_rows(values_only=True), MAX_CELLS)]
                 while rows and not rows[-1]:
                     rows.pop()

@@ -74,10 +74,11 @@ class _Line:
         around = np.minimum(np.outer(places, [1 - NEAR, 1, 1 + NEAR]), self.end).ravel()
         dense = np.sort(np.concatenate([[0.0] * (self.along == "s"), points, around]))
         rates = self._rate(dense)
-        for fault, fails in (
-            ("undefined", lambda mu: ~np.isfinite(mu)),
-            ("negative", lambda mu: mu < -ROUNDING * usual),
-        ):
+        tests: dict[str, Callable[[Array], Flags]] = {
+            "undefined": lambda mu: ~np.isfinite(mu),
+            "negative": lambda mu: mu < -ROUNDING * usual,
+        }
+        for fault, fails in tests.items():
             if fails(rates).any():
                 yield f"is {fault} {self._stretch(dense, fails)}"
         yield from (f"{defect} {self._at(place)}" for defect, place in defects if defect)

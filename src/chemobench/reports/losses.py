@@ -111,9 +111,8 @@ def save_losses(cases: Sequence[Losses], folder: Path) -> None:
     draws = draws_table(cases)
     write_file(folder / f"{draws.name}.csv", as_csv([draws.header, *draws.rows]))
     for case in cases:
-        figure = loss_figure(case)
-        for kind in ("png", "pdf"):
-            write_file(folder / f"uncertainty-{file_name(case.case)}.{kind}", style.render(figure, kind))
+        for kind, content in zip(("png", "pdf"), style.render_both(loss_figure(case)), strict=True):
+            write_file(folder / f"uncertainty-{file_name(case.case)}.{kind}", content)
 
 
 def _quantiles(losses: Sequence[float]) -> list[float]:
