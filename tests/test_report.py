@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chemobench.reports import style
+from chemobench.reports.console import show
 from chemobench.reports.page import MOST_ROWS, Section
 from chemobench.reports.standings import Standings
 from chemobench.reports.tables import Table
@@ -68,6 +69,7 @@ def test_the_page_works_offline_in_a_browser(out, tmp_path):
         assert (page.title(), column(1)[0], column(2)[1]) == ("suite · chemobench", CASE, LABEL)
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
         assert page.locator(".panels").first.locator("svg").count() == 5
+        assert "On 9 cases there is no reference and only one accepted row" in page.inner_text("body")
         assert "on purpose" in page.inner_text(".remarks")
         for descending in (False, True):
             page.click(".comparison button:text-is('objective')")
@@ -123,3 +125,10 @@ def test_a_method_keeps_its_colour_and_a_second_label_gets_another():
 
 def test_a_long_table_can_break_across_pages():
     assert "longtable" in Table("t", "Long", ["k"], [[k] for k in range(100)]).latex()
+
+
+def test_a_wide_table_folds_its_headings_and_keeps_its_numbers(capsys):
+    show(Table("t", "Wide", ["the relative difference from the paper"] * 6, [[1.234567891] * 6]))
+    lines = capsys.readouterr().out.strip().splitlines()
+    assert max(map(len, lines)) <= 120
+    assert lines[-1].split() == ["1.234567891"] * 6

@@ -1,7 +1,9 @@
 """The terminal: tables go to stdout, and everything else to stderr."""
 
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sized
+from itertools import zip_longest
 from time import monotonic
 from typing import Self, TypeVar
 
@@ -11,6 +13,7 @@ from .tables import Table
 from .text import one_line
 
 LOG_SECONDS = 10  # between the lines that stand in for a bar where stderr is not a terminal
+LOG_WIDTH = 120  # characters, where stdout is not a terminal
 
 T = TypeVar("T")
 
@@ -20,12 +23,13 @@ def say(text: str) -> None:
 
 
 def show(table: Table) -> None:
-    """Print a table. It is never wrapped or cut to the terminal's width, which would spoil its numbers."""
-    header, *rows = ([one_line(text) for text in line] for line in (table.header, *table.texts))
-    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
-    numeric = table.numeric
+    """Print a table. If it is too wide its headings are folded, but a number is never wrapped or cut."""
+    headings = table.headings(shutil.get_terminal_size().columns if sys.stdout.isatty() else LOG_WIDTH)
+    heads = [list(line) for line in zip_longest(*map(reversed, headings), fillvalue="")][::-1]
+    rows, numeric = [[one_line(text) for text in line] for line in table.texts], table.numeric
+    widths = [max(map(cell_len, column)) for column in zip(*heads, *rows, strict=True)]
     print(one_line(table.caption))
-    for line in (header, ["-" * width for width in widths], *rows):
+    for line in (*heads, ["-" * width for width in widths], *rows):
         pads = (" " * (width - cell_len(text)) for text, width in zip(line, widths, strict=True))
         cells = (pad + text if right else text + pad for text, pad, right in zip(line, pads, numeric, strict=True))
         print("  ".join(cells).rstrip())
@@ -37,7 +41,7 @@ class Bar:
 
     def __init__(self, text: str, total: int | None = None) -> None:
         self._text, self._total, self._done = one_line(text), total, 0
-        self._said = monotonic()
+        self._said, self._logged = monotonic(), -1
         self._live = None
         if sys.stderr.isatty():
             from rich import progress
@@ -56,7 +60,7 @@ class Bar:
     def __exit__(self, *details: object) -> None:
         if self._live:
             self._live.stop()
-        else:
+        elif self._logged != self._done:
             self._log()
 
     def update(self, done: int, total: int | None = None) -> None:
@@ -67,7 +71,7 @@ class Bar:
             self._log()
 
     def _log(self) -> None:
-        self._said = monotonic()
+        self._said, self._logged = monotonic(), self._done
         total = self._total or self._done or 1
         say(f"{self._text} [{'#' * (20 * self._done // total):<20}] {self._done}/{total}")
 

@@ -67,6 +67,12 @@ class Standings:
                 ratios[method].append(time / min(times.values()))
         return ratios
 
+    @property
+    def uncontested(self) -> int:
+        """How many cases have no reference and one accepted row, which is then the best by default."""
+        unknown = (rows for rows in self.by_case.values() if rows[0].heading.reference is None)
+        return sum(sum(row.gap is not None for row in rows) == 1 for rows in unknown)
+
     def best(self, case: str) -> list[Row]:
         """Return the rows with the best objective of a case."""
         scored = [(row.gap, row) for row in self.by_case[case] if row.gap is not None]

@@ -48,8 +48,12 @@ def reproduce_all(names: Sequence[str], out: Path, jobs: int, fresh: bool) -> bo
         check_folder(folder)
     with exclusive(out):
         tasks = [_StudyTask(name, out.resolve(), max(1, jobs // len(names)), fresh) for name in names]
-        with _stdout_to_stderr():
-            faults = {names[0]: tasks[0].run()} if len(tasks) == 1 else _side_by_side(tasks, out, jobs)
+        try:
+            with _stdout_to_stderr():
+                faults = {names[0]: tasks[0].run()} if len(tasks) == 1 else _side_by_side(tasks, out, jobs)
+        except KeyboardInterrupt:
+            say("stopped; the same command reuses the rows that have finished")
+            raise
         page = export_collection(out)
     verdicts = [_show(name, folder, faults[name]) for name, folder in folders.items()]
     say(f"wrote {page}; the tables and figures are in {', '.join(map(str, folders.values()))}")

@@ -123,7 +123,8 @@ def figure(
     size = (width or (4.6 if columns == 1 else PAGE_WIDTH), height or 0.7 + 2.3 * rows)
     with matplotlib.rc_context(_SETTINGS):
         made = PaperFigure(figsize=size, layout="constrained")
-        axes = made.subplots(rows, columns, **({"subplot_kw": {"axes_class": PaperAxes}} | subplots))
+        subplots.setdefault("subplot_kw", {"axes_class": PaperAxes})
+        axes = made.subplots(rows, columns, **subplots)
     for each in made.axes:
         each.tick_params(which="both", labelsize=8, width=0.7)
     return made, axes

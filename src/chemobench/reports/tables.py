@@ -2,10 +2,12 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
+from textwrap import wrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,14 +17,16 @@ from chemobench.runner.folder import write_file
 from chemobench.runner.store import Exhibit
 
 from .results import as_csv
-from .text import file_name, for_latex, for_markdown
+from .text import file_name, for_latex, for_markdown, one_line
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Cell = str | int | float | None
 DEFAULT_FORMAT = ".10g"  # the digits that the referee vouches for
+PAGE_WIDTH = 90  # characters of small type
 ONE_PAGE = 45  # rows; a longer table is set with longtable
+_SMALL = r"\footnotesize\setlength{\tabcolsep}{4pt}"
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,17 @@ class Table:
         formats = [self.formats.get(column) for column in self.header]
         return [[_text(cell, form) for cell, form in zip(row, formats, strict=True)] for row in self.rows]
 
+    def headings(self, room: int) -> list[list[str]]:
+        """Return the lines of each heading. They are folded only if the table is wider than `room` characters."""
+        header, texts = [one_line(text) for text in self.header], self.texts
+        widths = [max((len(line[k]) for line in texts), default=0) for k in range(len(header))]
+        if sum(max(width, len(text)) + 2 for width, text in zip(widths, header, strict=True)) <= room:
+            return [[text] for text in header]
+        return [
+            wrap(text, max(width, 1 + len(text) // 3), break_long_words=False, break_on_hyphens=False) or [""]
+            for width, text in zip(widths, header, strict=True)
+        ]
+
     def markdown(self) -> str:
         header, *rows = ([for_markdown(text) for text in line] for line in (self.header, *self.texts))
         rule = ["---:" if numeric else ":---" for numeric in self.numeric]
@@ -66,20 +81,27 @@ class Table:
         return f"{for_markdown(self.caption)}\n\n{lines}"
 
     def latex(self) -> str:
-        header, *rows = (" & ".join(map(for_latex, line)) + r" \\" for line in (self.header, *self.texts))
         alignment = "".join("r" if numeric else "l" for numeric in self.numeric)
-        caption, top = rf"\caption{{{for_latex(self.caption)}}}", [r"\toprule", header, r"\midrule"]
+        stacked = [_stacked(lines, side) for lines, side in zip(self.headings(PAGE_WIDTH), alignment, strict=True)]
+        header, *rows = (" & ".join(line) + r" \\" for line in (stacked, *(map(for_latex, row) for row in self.texts)))
+        unnumbered = re.sub(r"^Table \d+: (.)", lambda found: found[1].upper(), self.caption)  # LaTeX numbers it
+        caption, top = rf"\caption{{{for_latex(unnumbered)}}}", [r"\toprule", header, r"\midrule"]
         if len(rows) > ONE_PAGE:
             start = [r"% Needs \usepackage{booktabs,longtable}", rf"\begin{{longtable}}{{{alignment}}}"]
             lines = [*start, caption + r" \\", *top, r"\endfirsthead", *top, r"\endhead", *rows, r"\bottomrule"]
             return "\n".join([*lines, r"\end{longtable}", ""])
-        start = [r"% Needs \usepackage{booktabs}", r"\begin{table}", r"\centering", r"\small", caption]
+        start = [r"% Needs \usepackage{booktabs}", r"\begin{table}", r"\centering", _SMALL, caption]
         lines = [*start, rf"\begin{{tabular}}{{{alignment}}}", *top, *rows, r"\bottomrule", r"\end{tabular}"]
         return "\n".join([*lines, r"\end{table}", ""])
 
     def save(self, folder: Path) -> list[Path]:
         forms = {"csv": as_csv([self.header, *self.rows]), "md": self.markdown(), "tex": self.latex()}
         return [write_file(folder / f"{file_name(self.name)}.{suffix}", text) for suffix, text in forms.items()]
+
+
+def _stacked(lines: Sequence[str], side: str) -> str:
+    text = r"\\".join(map(for_latex, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}" if len(lines) > 1 else text
 
 
 def _cell(value: Any) -> Cell:
