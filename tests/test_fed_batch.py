@@ -90,7 +90,6 @@ def test_the_best_strategy_is_an_extremal_that_no_single_peak_beats(growth, s0, 
 @pytest.mark.parametrize(
     ("spec", "arcs", "caveat"),
     [
-        (tank(THREE_PEAKS, s_ref=0.04, s0=4, x0=2), "max singular min singular min", ""),
         (tank(q_max=15, s0=6, x0=10), "min singular max min", "saturates, and optimality is no longer assured"),
         (tank(TWO_PEAKS, q_max=20, s_ref=0.03, s0=4, v0=10, x0=33), "min max min max min", "too weak"),
         (tank(s_ref=4, s0=6, x0=3), "min singular max", "Assumption 2"),
@@ -104,7 +103,19 @@ def test_agrees_with_collocation_beyond_the_paper(spec, arcs, caveat):
     )
     assert outcome.verdict.arcs == arcs
     assert caveat in outcome.message
-    assert bool(caveat) == bool(outcome.message)
+
+
+@pytest.mark.parametrize(
+    ("growth", "keys"), [(TWO_PEAKS, {"s0": 1.2, "v0": 2, "x0": 0.1}), (THREE_PEAKS, {"s0": 4, "x0": 2, "s_ref": 0.04})]
+)
+def test_listing_the_extremals_finds_the_chain_of_peaks_too(growth, keys):
+    """A low peak far below s_ref changes nothing, but it breaks Assumption 2, so the other search is used."""
+    chained = solved(tank(growth, **keys).build(), METHOD)
+    listed = solved(tank(f"{growth} + 200*s*exp(-2e3*s)", **keys).build(), METHOD)
+    assert (chained.message, "Assumption 2" in listed.message) == ("", True)
+    assert listed.verdict.arcs == chained.verdict.arcs == "max singular min singular min"
+    assert listed.verdict.objective == pytest.approx(chained.verdict.objective, rel=1e-10)
+    assert listed.verdict.switch_times == pytest.approx(chained.verdict.switch_times, rel=1e-6)
 
 
 def test_the_papers_feedback_saturates_under_a_weak_pump():

@@ -47,7 +47,8 @@ def _counterexample(workspace: Workspace) -> None:
         plane.loglog(path["s"], path["V"], **look)
         course.semilogy(path.t, path["s"], **look)
         rows.append((label, result.objective, result.arcs))
-    left_at = float(np.interp(result.switch_times[1], path.t, path["V"]))
+        if peak == "best":
+            left_at = float(np.interp(result.switch_times[1], path.t, path["V"]))
     plane.set(xlabel="substrate s", ylabel="volume V")
     plain_ticks(plane.xaxis, plane.yaxis, course.yaxis)
     course.set(xlabel="time", ylabel="substrate s")

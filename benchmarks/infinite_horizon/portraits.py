@@ -16,7 +16,7 @@ CORNERS = [(5, 3), (30, 3), (60, 3), (95, 3), (125, 3), (105, 36), (85, 60), (55
 
 def phase_portraits(workspace: Workspace) -> None:
     figure, axes = style.figure(1, 3, sharex=True, sharey=True)
-    panels = (
+    panels: tuple[tuple[str, Keys, float | str], ...] = (
         ("Haldane, any z₁", HALDANE, 1.0),
         ("Contois, z₁ = z₀", CONTOIS, "start"),
         ("Contois, tracking", CONTOIS, "track"),
@@ -25,7 +25,7 @@ def phase_portraits(workspace: Workspace) -> None:
         _portrait(panel, reactor, z1)
         panel.set(title=title, xlabel="biomass x", xlim=(0, 135), ylim=(0, S_IN))
     axes[0].set_ylabel("substrate s")
-    style.legend(figure)
+    style.legend(figure, ncols=4)
     workspace.figure(
         "phase-portraits",
         figure,

@@ -65,4 +65,5 @@ def _root(tank: Tank, strategy: Strategy, start: Array, peak: float, ends: dict[
     def gain(t: float) -> float:
         return ends[t] if t in ends else _descent_gain(tank, tank.simulate(start, strategy, t).state, peak)
 
-    return tank.simulate(start, strategy, brentq(gain, *ends, xtol=SWITCH_TOLERANCE * max(ends), disp=False)).state
+    span = max(ends)
+    return tank.simulate(start, strategy, brentq(gain, 0, span, xtol=SWITCH_TOLERANCE * span, disp=False)).state

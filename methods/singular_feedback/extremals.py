@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.numerics.integrator import NO_RECORD, advance
+from chemobench.numerics.integrator import HYSTERESIS, NO_RECORD, advance
 from chemobench.numerics.simulation import MAX_STEPS, SMALLEST
 
 from .runs import HOLD, Run, Tank, fastest
@@ -66,6 +66,7 @@ class Extremals:
         self._floor = STARVED * min([reactor.s_ref, *reactor.peaks])
         self._guards = tank.tapes.guards.bind(self._floor, problem.parameters)
         self._flows = [tank.tapes.flow.bind(flow, reactor.q_max, problem.parameters) for flow in (0, reactor.q_max)]
+        self._step = problem.time_scale / 16
         self._held: list[Array] = []  # log B, t and s along each singular arc that has been searched
 
     def search(self) -> Run:
@@ -132,17 +133,18 @@ class Extremals:
         self, place: Place, feeding: bool, hungry: bool, switching: bool = True
     ) -> Iterator[tuple[Kind, Place]]:
         """Follow bang arcs from a place where the gain is zero, until the tank is full or the extremal is lost."""
-        tank, t, y, switches = self.tank, place.t, np.append(place.state, 0.0), 0
-        floors, step = np.append(SMALLEST * np.maximum(place.state, self._floor), 1.0), tank.problem.time_scale / 16
+        t, y, switches = place.t, np.append(place.state, 0.0), 0
         while switches <= MOST_SWITCHES and (feeding or y[0] > self._floor):
             signs = np.array([switching * (1.0 - 2 * feeding), 2 * hungry - 1, -feeding, not feeding])
-            ending, t, step, _ = advance(
-                *self._flows[feeding], *self._guards, signs, y, t, tank.limit, step, TOLERANCE, floors, MAX_STEPS,
-                NO_RECORD,
-            )  # fmt: skip
+            ending, end, reached = self._advance(feeding, signs, y, t, self.tank.limit)
+            if ending == Kind.TURN and signs[0] * reached[-1] < -HYSTERESIS:
+                # The gain is extreme at a turn, and a brief change of its sign has slipped between two samples.
+                signs[Kind.TURN] = 0
+                ending, end, reached = self._advance(feeding, signs, y, t, end)
+            t, y = end, reached
             place = Place(t, y[:-1].copy(), place.strategy)
             if ending == Kind.FULL:
-                yield Kind.FULL if y[0] > tank.reactor.s_ref else Kind.CLEAN, place
+                yield Kind.FULL if y[0] > self.tank.reactor.s_ref else Kind.CLEAN, place
                 return
             if ending not in WITHIN:
                 break
@@ -153,6 +155,15 @@ class Extremals:
                 feeding, switches = not feeding, switches + 1
                 place = self._turn_to(place, FILL if feeding else STARVE)
         yield Kind.LOST, place
+
+    def _advance(self, feeding: bool, signs: Array, start: Array, t: float, until: float) -> tuple[int, float, Array]:
+        y = start.copy()
+        floors = np.append(SMALLEST * np.append(max(y[0], self._floor), y[1:-1]), 1.0)
+        flow, guards = self._flows[feeding], self._guards
+        ending, t, self._step, _ = advance(
+            *flow, *guards, signs, y, t, until, self._step, TOLERANCE, floors, MAX_STEPS, NO_RECORD
+        )
+        return ending, t, y
 
     def _turn_to(self, place: Place, level: float) -> Place:
         rest = Strategy((level,))

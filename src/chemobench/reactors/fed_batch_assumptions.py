@@ -1,9 +1,11 @@
 """The assumptions of Rapaport and Dochain, and what makes a fed-batch target unreachable."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
+from chemobench.arrays import Array
 from chemobench.growth import GrowthLaw
 
 from .assumption import Assumption
@@ -35,7 +37,7 @@ def strong_pump(reactor: FedBatchReactor, levels: Sequence[float]) -> Assumption
 def obstacle(reactor: FedBatchReactor, s0: float, v0: float, x0: float) -> str:
     """Return why no control reaches the target, or "" if one does. Only growth lowers s."""
     if s0 > reactor.s_ref:
-        stall = _highest_stall(reactor.growth, reactor.s_ref, s0, x0)
+        stall = _highest_stall(reactor, s0, x0)
         return "" if stall is None else f"mu is zero at s = {stall:.6g}, so s never falls past it to s_ref"
     filled = reactor.s_in - (reactor.s_in - s0) * v0 / reactor.v_max
     if filled > reactor.s_ref and not reactor.growth(np.linspace(s0, reactor.s_ref, 257), x0).any():
@@ -43,12 +45,20 @@ def obstacle(reactor: FedBatchReactor, s0: float, v0: float, x0: float) -> str:
     return ""
 
 
-def _highest_stall(growth: GrowthLaw, low: float, high: float, x: float) -> float | None:
-    s = np.concatenate([[low, high], scan_points(low, high)])
+def _highest_stall(reactor: FedBatchReactor, s0: float, x0: float) -> float | None:
+    growth = reactor.growth
+    ends = np.array([reactor.s_ref, s0])
+    zeros = _zeros(growth, reactor.s_ref, reactor.s_in, x0 if growth.density_dependent else 0.0)
+    stalls = np.append(zeros[zeros <= s0], ends[growth(ends, x0) <= 0])
+    return float(stalls.max()) if len(stalls) else None
+
+
+@lru_cache(maxsize=256)
+def _zeros(growth: GrowthLaw, low: float, high: float, x: float) -> Array:
+    s = scan_points(low, high)
     mu = growth(s, x)
     troughs = np.array(peaks(lambda at: -growth(at, x, by_s=1), low, high))  # a scan steps over a double root
-    stalls = np.append(s[mu <= 0], troughs[growth(troughs, x) <= NO_GROWTH * mu.max()])
-    return float(stalls.max()) if len(stalls) else None
+    return np.append(s[mu <= 0], troughs[growth(troughs, x) <= NO_GROWTH * mu.max()])
 
 
 def positive_growth(reactor: FedBatchReactor) -> Assumption:
