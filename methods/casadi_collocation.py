@@ -5,7 +5,7 @@ from typing import ClassVar
 from chemobench.core import Problem, Solution
 from chemobench.direct.casadi_programme import CasadiProgramme
 from chemobench.direct.method import Collocation
-from chemobench.direct.warm_up import build_usual_solvers, warm_up
+from chemobench.direct.warm_up import build_usual_solvers
 
 
 class CasadiCollocation(Collocation):
@@ -14,7 +14,7 @@ class CasadiCollocation(Collocation):
     name: ClassVar[str] = "casadi-collocation"
 
     def prepare(self, problem: Problem) -> None:
-        warm_up(problem)
+        super().prepare(problem)
         build_usual_solvers(problem, self.intervals)
 
     def solve(self, problem: Problem) -> Solution:

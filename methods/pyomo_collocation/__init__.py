@@ -9,7 +9,6 @@ from chemobench.core import Average, Discounted, Problem, Solution
 from chemobench.direct.guesses import simulated_guesses
 from chemobench.direct.method import Collocation
 from chemobench.direct.search import first_programme, local_optima
-from chemobench.direct.warm_up import warm_up
 from chemobench.errors import SolveError, Unsupported
 from chemobench.inputs import Positive
 
@@ -30,7 +29,7 @@ class PyomoCollocation(Collocation):
 
     def prepare(self, problem: Problem) -> None:
         import_module(".programme", __name__)
-        warm_up(problem)
+        super().prepare(problem)
 
     def solve(self, problem: Problem) -> Solution:
         from .programme import PyomoProgramme

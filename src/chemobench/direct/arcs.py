@@ -6,11 +6,16 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
+from chemobench.arrays import Array
+
 from .mesh import COLLAPSED, Arc, Indices, Kind, Structure
 from .path import CONTACT, Path
 
 AT_BOUND = 1e-6  # of the control's range: an interior-point solver stops this short of a bound
+ABRUPT = 8.0  # times the steps further in: a first or last step this large hides a bang arc
 MOSTLY = 0.9  # of the nodes: where the Hamiltonian is strictly concave in a control, that control is continuous
+
+_OPPOSITE = {Kind.MIN: Kind.MAX, Kind.MAX: Kind.MIN}
 
 
 def detect_arcs(path: Path) -> Structure:
@@ -78,34 +83,48 @@ def _runs(path: Path, kinds: Indices, control: int) -> list[Arc]:
 
 
 def _read_steps(path: Path, kinds: Indices, control: int) -> list[Arc]:
-    values, breaks = path.coefficients[:, 0, control], path.mesh.breaks
-    low, high = path.problem.control_bounds[control]
-    levels = {Kind.MIN: low, Kind.MAX: high}
-    arcs = _runs(path, _without_ringing(kinds), control)
-    for k, arc in enumerate(arcs):
-        if arc.kind != Kind.FREE:
-            continue
-        first, stop = np.searchsorted(breaks, [arc.start, arc.end]).tolist()
-        before = levels.get(arcs[k - 1].kind) if k else None
-        after = levels.get(arcs[k + 1].kind) if k + 1 < len(arcs) else None
-        start, end = arc.start, arc.end
-        if stop - first == 1 and before is not None and after is not None and before != after:
-            start = end = start + (end - start) * _share(values[first], before, after)
-        elif stop - first == 1 and after is not None and k and arcs[k - 1].kind == Kind.BOUNDARY:
-            start = end = start + (end - start) * _share(values[first], values[first - 1], after)
-        elif stop - first == 1 and before is not None and k + 1 < len(arcs) and arcs[k + 1].kind == Kind.BOUNDARY:
-            start = end = start + (end - start) * _share(values[first], before, values[stop])
-        elif stop - first > 2:
-            if before is not None:
-                start += path.mesh.widths[first] * _share(values[first], before, values[first + 1 : first + 3].mean())
-            if after is not None:
-                end -= path.mesh.widths[stop - 1] * _share(values[stop - 1], after, values[stop - 3 : stop - 1].mean())
-        arcs[k] = Arc(Kind.FREE, start, end)
-        if k:
-            arcs[k - 1] = arcs[k - 1]._replace(end=start)
-        if k + 1 < len(arcs):
-            arcs[k + 1] = arcs[k + 1]._replace(start=end)
+    """The interval at each end of a free run may hold a part of the bang arc beside it, or the whole of a short one."""
+    values, widths = path.coefficients[:, 0, control], path.mesh.widths
+    levels = dict(zip((Kind.MIN, Kind.MAX), path.problem.control_bounds[control], strict=True))
+    runs, arcs = _runs(path, _without_ringing(kinds), control), []
+    for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
+        first, stop = np.searchsorted(path.mesh.breaks, [run.start, run.end]).tolist()
+        if run.kind != Kind.FREE or stop - first == 2:
+            arcs.append(run)
+        elif stop - first == 1:
+            arcs += _lone_step(run, before, after, np.pad(values, 1, mode="edge")[first : first + 3], levels)
+        else:
+            own = values[first:stop]
+            entry, lead = _bang_part(own, before, levels)
+            leaving, tail = _bang_part(own[::-1], after, levels)
+            start, end = run.start + lead * widths[first], run.end - tail * widths[stop - 1]
+            arcs += [Arc(entry, run.start, start), Arc(Kind.FREE, start, end), Arc(leaving, end, run.end)]
     return arcs
+
+
+def _lone_step(run: Arc, before: Arc | None, after: Arc | None, values: Array, levels: dict[Kind, float]) -> list[Arc]:
+    """One free interval between unlike arcs is a switch. At an end of the horizon, it is one from the other bound."""
+    one = before.kind if before else _OPPOSITE.get(after.kind) if after else None
+    other = after.kind if after else _OPPOSITE.get(before.kind) if before else None
+    if one is None or other is None or one == other:
+        return [run]
+    ends = levels.get(one, values[0]), levels.get(other, values[2])
+    if not np.isfinite(ends).all():
+        return [run]
+    switch = run.start + (run.end - run.start) * _share(values[1], *ends)
+    return [Arc(one, run.start, switch), Arc(other, switch, run.end)]
+
+
+def _bang_part(values: Array, beside: Arc | None, levels: dict[Kind, float]) -> tuple[Kind, float]:
+    """Return the bound on which a run of free values begins, and the share of its first interval spent there."""
+    inner = values[1:3].mean()
+    if beside:
+        kind = beside.kind
+    elif len(values) > 4 and abs(values[0] - inner) > ABRUPT * abs(values[3] - values[4]):
+        kind = Kind.MAX if values[0] > inner else Kind.MIN
+    else:
+        kind = Kind.FREE
+    return kind, _share(values[0], levels[kind], inner) if np.isfinite(levels.get(kind, np.inf)) else 0.0
 
 
 def _without_ringing(kinds: Indices) -> Indices:

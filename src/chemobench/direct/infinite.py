@@ -5,6 +5,7 @@ turnpike to the end, where with a free end it would leave to cash in.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -61,22 +62,28 @@ def _approach(problem: Problem, steady: SteadyState, effort: Effort) -> Endless:
         span = min(FIRST_SPAN * problem.time_scale * LONGER**attempt, enough)
         found = solve_finite(truncated(problem, steady, discount, span), effort)
         arrival = _arrival(found.path, steady, discount)
-        if arrival > 0.8 * span and span < enough:  # it may be there only because the end is near
-            continue
-        phases = (Phase(found.path.control, arrival), Phase(holding_control(problem, steady)))
-        control = Chain(phases[not arrival :])
-        if discount:
-            return Endless(control, found.path.objective, found, steady)
-        if abs(replay(problem, control).objective - steady.running) > REACHED * abs(steady.running) + 1e-12:
-            raise SolveError("in a simulation it settles elsewhere")
-        return Endless(control, steady.running, found, steady)
+        late = arrival > 0.8 * span  # it may be there only because the end is near
+        if discount and (span == enough or not late):
+            return Endless(_handing_over(problem, found.path, arrival, steady), found.path.objective, found, steady)
+        if not discount:  # in an average it is enough that the plant settles there in the end, however slowly
+            control = _handing_over(problem, found.path, span / 2 if late else arrival, steady)
+            with suppress(SolveError):
+                if math.isclose(replay(problem, control).objective, steady.running, rel_tol=REACHED, abs_tol=1e-12):
+                    return Endless(control, steady.running, found, steady)
+            if not late:
+                raise SolveError("in a simulation it settles elsewhere")
     raise SolveError(f"it is still on its way at t = {span:.6g}")
+
+
+def _handing_over(problem: Problem, approach: Path, time: float, steady: SteadyState) -> Chain:
+    phases = (Phase(approach.control, time), Phase(holding_control(problem, steady)))
+    return Chain(phases[not time :])
 
 
 def _arrival(path: Path, steady: SteadyState, discount: float) -> float:
     """Return the first break from which the path stays at the steady state, as far as the discount lets it matter."""
     states = np.vstack([path.problem.start, path.states[:, -1]])
-    distances = np.abs(path.scaling.encode(states) - path.scaling.encode(steady.states)).max(axis=1)
+    distances = steady.distance(path.problem, states)
     away = np.flatnonzero(distances * np.exp(-discount * path.mesh.breaks / 2) > ARRIVED)
     return float(path.mesh.breaks[min(away.max(initial=-1) + 1, len(path.mesh))])
 

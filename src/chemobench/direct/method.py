@@ -11,6 +11,8 @@ from .finite import Effort, solve_finite
 from .infinite import solve_infinite
 from .programme import Transcribe
 from .refine import MOST_INTERVALS, ROUNDS, TOLERANCE, Refined
+from .unreduced import unreduced
+from .warm_up import warm_up
 
 
 class Collocation(Method):
@@ -31,6 +33,9 @@ class Collocation(Method):
             return "over an infinite horizon it aims for a steady state, so the equations must be free of t"
         return None
 
+    def prepare(self, problem: Problem) -> None:
+        warm_up(unreduced(problem))
+
     def solve_with(self, problem: Problem, transcribe: Transcribe) -> Solution:
         effort = Effort(transcribe, self.intervals, self.starts, self.seed, self.tolerance, self.refinements)
         if isinstance(problem.horizon, FirstEntry) and (plant := Simulation(problem)).entered:
@@ -39,7 +44,7 @@ class Collocation(Method):
         try:
             if isinstance(problem.horizon, Average | Discounted):
                 return self._endless(problem, effort)
-            found = solve_finite(problem, effort)
+            found = solve_finite(unreduced(problem), effort)
         except SolveError as error:
             check = "check that the constraints can be met, or " * bool(
                 problem.system.n_target or problem.state_constrained

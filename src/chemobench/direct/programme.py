@@ -10,7 +10,7 @@ from chemobench.arrays import Array
 from chemobench.core import FirstEntry, Fixed, Free, Problem
 
 from .basis import bernstein_fit
-from .ipopt import CAUTIOUS, FROM_GUESS, FROM_SOLUTION, Options
+from .ipopt import CAUTIOUS, FROM_COARSER, FROM_GUESS, FROM_SOLUTION, Options
 from .mesh import Indices, Kind, Mesh
 from .path import Path
 from .scaling import Guess, Scaling
@@ -42,7 +42,9 @@ class Programme(ABC):
         """Return the local optimum near a guess, or raise `SolveError`."""
 
     def ipopt_options(self, cautious: bool = False) -> Options:
-        return CAUTIOUS if cautious else FROM_SOLUTION if self.mesh.control_degree else FROM_GUESS
+        if cautious:
+            return CAUTIOUS
+        return FROM_SOLUTION if self.mesh.control_degree else FROM_COARSER if self.scaling.near else FROM_GUESS
 
     @cached_property
     def coefficient_bounds(self) -> Array:

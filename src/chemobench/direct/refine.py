@@ -13,6 +13,7 @@ from chemobench.numerics.horizons import replay
 from . import accuracy
 from .arcs import arcs_to_follow, continuous
 from .casadi_programme import CasadiProgramme
+from .handover import carried_over
 from .mesh import Indices, Mesh, Structure
 from .path import CONTACT, Path
 from .programme import MOST_STRETCH, Transcribe
@@ -31,7 +32,7 @@ SMALLEST_SIZE = 1e-6  # of an objective that tends to zero, as a share of its si
 CANCELLED = 1e-4  # an objective whose parts cancel is resolved to the tolerance times this share of them
 NOISE = 1e-13  # of the solver and the integrator
 WORST = 0.03  # a round refines only the intervals whose shortfall is at least this share of the worst
-LEEWAYS: tuple[float, ...] = (math.inf, 1e-2, 1e-3)  # shares of the duration by which one solve may change a phase
+LEEWAY, LEAST_LEEWAY = 0.06, 1e-3  # shares of the duration by which one solve may change a phase
 PATIENCE = 2  # rounds without a change of the objective, after which it no longer matters that the arcs change
 PRUNINGS = 6  # solves spent on arcs that may not be real
 
@@ -65,7 +66,6 @@ class _Refinement:
         self.least_size = SMALLEST_SIZE * plain.scaling.size
         self.allowed_drift = min(tolerance, FEASIBLE / 4)
         self.work, self.allowed_work = 0, WORK * rounds
-        self.leeways = LEEWAYS
         self.seen: list[Refined] = []
 
     def run(self) -> Refined:
@@ -89,7 +89,7 @@ class _Refinement:
         self.rounds -= 1
         programme = self.transcribe(Scaling(guess.problem, max(guess.size, self.least_size), guess), mesh)
         try:
-            return programme.solve(guess)
+            return programme.solve(carried_over(guess, mesh) if mesh.control_degree else guess)
         finally:
             self.work += programme.iterations * size
 
@@ -104,7 +104,7 @@ class _Refinement:
         return float(10 * (drift.sum() + self.tolerance) * max(self.plain.size, self.least_size))
 
     def _follow_arcs(self) -> Refined:
-        path, before, stalls = self.plain, -math.inf, 0
+        path, before, stalls, self.leeway = self.plain, -math.inf, 0, LEEWAY
         structure, breaks = arcs_to_follow(path), _every_other_break(path)
         while True:
             mesh, path = self._solve_on_arcs(structure, breaks, path)
@@ -124,15 +124,18 @@ class _Refinement:
             breaks, before = path.mesh.split(pieces), path.merit
 
     def _solve_on_arcs(self, structure: Structure, breaks: Array, guess: Path) -> tuple[Mesh, Path]:
-        """Where the objective hardly depends on a switch, Ipopt wanders off. It then gets less leeway from there on."""
+        """Solve in a trust region for the switches. Where the objective hardly depends on one, Ipopt wanders off."""
         while True:
-            mesh = Mesh.on_arcs(structure, breaks, self.leeways[0] * guess.duration)
+            mesh = Mesh.on_arcs(structure, breaks, self.leeway * guess.duration)
             try:
-                return mesh, self._solve(mesh, guess)
+                path = self._solve(mesh, guess)
             except SolveError:
-                if len(self.leeways) == 1 or len(mesh.phase_lengths) == 1:
+                if self.leeway <= LEAST_LEEWAY or len(mesh.phase_lengths) == 1:
                     raise
-                self.leeways = self.leeways[1:]
+                self.leeway /= 8
+            else:
+                self.leeway *= 3 if _held_back(mesh, path) else 1
+                return mesh, path
 
     def _relative_tolerance(self, path: Path) -> float:
         tolerance = max(self.tolerance, CONSTRAINED) if path.clearance.min() <= CONTACT else self.tolerance
@@ -172,7 +175,9 @@ class _Refinement:
                 break
             spared += 1
             with suppress(SolveError):
-                found = self._simulate(self._solve(Mesh.on_arcs(structure, best.path.mesh.breaks), best.path))[0]
+                found = self._simulate(
+                    self._solve(Mesh.on_arcs(structure, best.path.mesh.breaks, LEEWAY * best.path.duration), best.path)
+                )[0]
                 if found.violation <= FEASIBLE and found.merit >= floor:
                     best, spared = replace(found, converged=True), spared - 1
                     arcs = arcs_to_follow(best.path)
@@ -196,5 +201,10 @@ def _unchanged(mesh: Mesh, path: Path, structure: Structure) -> bool:
     given = [np.count_nonzero(np.diff(kinds)) + 1 for kinds in mesh.kinds.T]
     same = all(len(arcs) == count for arcs, count in zip(structure, given, strict=True))
     same &= all(arcs[0].kind == kind for arcs, kind in zip(structure, mesh.kinds[0], strict=True))
-    same &= bool((np.abs(path.mesh.phase_lengths - mesh.phase_lengths) < 0.99 * mesh.leeway).all())
-    return same and bool((path.mesh.phase_lengths < 0.99 * MOST_STRETCH * mesh.phase_lengths).all())
+    return same and not _held_back(mesh, path)
+
+
+def _held_back(mesh: Mesh, path: Path) -> bool:
+    before, after = mesh.phase_lengths, path.mesh.phase_lengths
+    limited = (after > 0.99 * MOST_STRETCH * before) | (np.abs(after - before) > 0.99 * mesh.leeway)
+    return len(before) > 1 and bool(limited.any())

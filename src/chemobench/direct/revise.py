@@ -46,11 +46,13 @@ def _strained_ends(
         if arc.kind != Kind.FREE:
             continue
         first, last = mesh.locate(np.array([arc.start, arc.end]) + np.array([1e-6, -1e-6]) * (arc.end - arc.start))[0]
-        seeds = (arc.start, arc.start + SEED * mesh.widths[first]), (arc.end - SEED * mesh.widths[last], arc.end)
-        for k, edge, (start, end) in zip((first, last), (0, -1), seeds, strict=True):
-            distances = np.abs(path.scaling.control_bounds[:, control] - path.scaled_coefficients[k, edge, control])
-            if distances.min() <= AT_BOUND and shortfall[k].sum() > tolerance and path.clearance[k].min() > CLEAR:
-                yield Arc(Kind.MIN if distances[0] <= AT_BOUND else Kind.MAX, float(start), float(end))
+        for k, edge, time, inward in (first, 0, arc.start, 1), (last, -1, arc.end, -1):
+            distances = np.abs(path.scaling.control_bounds[:, control, None] - path.scaled_coefficients[k, :, control])
+            side = int(distances[:, edge].argmin())
+            if distances[side, edge] <= AT_BOUND and shortfall[k].sum() > tolerance and path.clearance[k].min() > CLEAR:
+                share = SEED * min(distances[1 - side].mean(), 1.0)
+                ends = sorted([time, float(time + inward * share * mesh.widths[k])])
+                yield Arc((Kind.MIN, Kind.MAX)[side], *ends)
 
 
 def _overlay(arcs: tuple[Arc, ...], new: Arc) -> tuple[Arc, ...]:

@@ -61,7 +61,7 @@ def _rate_tape(system: System) -> Tape:
 
 
 @lru_cache(maxsize=64)
-def _proportional(system: System) -> tuple[bool, ...]:
+def proportional(system: System) -> tuple[bool, ...]:
     """Which states change in proportion to themselves, as biomass does."""
     t, x, u, p = system.symbols()
     rates = system.rates(t, x, u, p)
@@ -92,8 +92,8 @@ class Scaling:
 
     @cached_property
     def logarithmic(self) -> tuple[bool, ...]:
-        starts = zip(_proportional(self.problem.system), self.problem.start, strict=True)
-        return tuple(proportional and start > 0 for proportional, start in starts)
+        starts = zip(proportional(self.problem.system), self.problem.start, strict=True)
+        return tuple(grows and start > 0 for grows, start in starts)
 
     @cached_property
     def sizes(self) -> Array:

@@ -1,6 +1,6 @@
 """The best steady states of a plant, and a control that keeps it at one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import casadi as ca
@@ -11,11 +11,13 @@ from chemobench.core import Feedback, OpenLoop, Problem, SwitchingLaw, System
 from chemobench.errors import SolveError
 
 from .ipopt import FROM_GUESS, Ipopt
-from .scaling import Model, Scaling
-from .strategies import spread
+from .scaling import Model, Scaling, proportional
+from .strategies import control_range, spread
 
-STARTS = 24  # each is a programme with a handful of unknowns
+STARTS = 30  # each is a programme with a handful of unknowns
 DISTINCT = 1e-4  # scaled distance between two steady states
+SMALL = 1e-2  # of its scale: the offsets of a smaller state are measured in this
+GONE = 1e-9  # of its scale: a state this small is zero but for rounding
 STABLE = 1e-2  # the slowest decay, per time scale, for which a constant control is enough
 
 
@@ -24,6 +26,13 @@ class SteadyState:
     states: Array
     controls: Array
     running: float  # the running objective there
+
+    def sizes(self, problem: Problem) -> Array:
+        """Return what the offset of each state is measured in."""
+        return np.asarray(np.maximum(np.abs(self.states), SMALL * np.array(problem.state_scales)))
+
+    def distance(self, problem: Problem, states: Array) -> Array:
+        return np.asarray((np.abs(states - self.states) / self.sizes(problem)).max(axis=-1))
 
 
 @lru_cache(maxsize=64)
@@ -38,24 +47,42 @@ def steady_solver(model: Model) -> Ipopt:
 def steady_states(problem: Problem, seed: int) -> list[SteadyState]:
     """Return the steady states that are locally best, the best first."""
     n, m = len(problem.start), len(problem.control_bounds)
-    rng = np.random.default_rng(seed)
-    shares = spread(rng, (STARTS, n + m))
-    states, controls = shares[:, :n] * problem.state_scales, shares[:, n:] * problem.control_scales
+    shares = spread(np.random.default_rng(seed), (STARTS, n + m))
+    low, high = control_range(problem)
+    states, controls = shares[:, :n] * problem.state_scales, low + shares[:, n:] * (high - low)
     typical = np.abs(problem.system.running(0, states.T, controls.T, problem.parameters).full())
-    scaling = Scaling(problem, float(np.nanmean(typical)) or 1.0)
-    bounds = np.hstack([scaling.state_bounds, scaling.control_bounds])
-    low = bounds[0]
-    solver, numbers = steady_solver(scaling.model), np.append(scaling.numbers, problem.time_scale)
-    found: dict[float, Array] = {}
-    for guess in np.hstack([scaling.encode(states), shares[:, n:] + np.where(low[n:] > -np.inf, low[n:], 0)]):
-        outcome = solver.solve(guess, numbers, bounds, np.zeros((2, n)))
-        new = all(np.abs(outcome.unknowns - other).max() > DISTINCT for other in found.values())
-        if outcome.status == "Solve_Succeeded" and new:
-            found[outcome.cost] = outcome.unknowns
+    scalings = steady_scalings(problem, float(np.nanmean(typical)) or 1.0)
+    found: list[SteadyState] = []
+    for k, guess in enumerate(zip(states, controls, strict=True)):
+        steady = _nearest_steady_state(scalings[k % 3 == 2], *guess)
+        if steady and all(steady.distance(problem, other.states) > DISTINCT for other in found):
+            found.append(steady)
     if not found:
         raise SolveError("no steady state was found within the bounds; widen them, or use a finite horizon")
-    points = [(scaling.decode(found[cost][:n]), found[cost][n:] * problem.control_scales) for cost in sorted(found)]
-    return [SteadyState(x, u, float(problem.system.running(0, x, u, problem.parameters))) for x, u in points]
+    return sorted(found, key=lambda each: -problem.sign * each.running)
+
+
+def steady_scalings(problem: Problem, size: float = 1.0) -> tuple[Scaling, Scaling]:
+    """The usual scaling, and one without logarithms, which can reach a state where a species has washed out."""
+    return Scaling(problem, size), Scaling(replace(problem, start=(0.0,) * len(problem.start)), size)
+
+
+def _nearest_steady_state(scaling: Scaling, states: Array, controls: Array) -> SteadyState | None:
+    problem, n = scaling.problem, len(states)
+    outcome = steady_solver(scaling.model).solve(
+        np.append(scaling.encode(states), controls / problem.control_scales),
+        np.append(scaling.numbers, problem.time_scale),
+        np.hstack([scaling.state_bounds, scaling.control_bounds]),
+        np.zeros((2, n)),
+    )
+    if outcome.status != "Solve_Succeeded":
+        return None
+    x, u = scaling.decode(outcome.unknowns[:n]), outcome.unknowns[n:] * problem.control_scales
+    steady = SteadyState(x, u, float(problem.system.running(0, x, u, problem.parameters)))
+    # A species that is all but gone must not be negative, nor able to come back.
+    shares, own_growth = x / problem.state_scales, _linearised(problem, steady)[0].diagonal()
+    gone = np.array(proportional(problem.system)) & (np.abs(shares) < 2 * DISTINCT) & (not any(scaling.logarithmic))
+    return None if (gone & ((shares < -GONE) | (own_growth > 0))).any() else steady
 
 
 @lru_cache(maxsize=64)
@@ -85,7 +112,7 @@ def holding_control(problem: Problem, steady: SteadyState) -> OpenLoop | Feedbac
 
     from scipy.linalg import solve_continuous_are
 
-    sizes, reach = Scaling(problem).slopes(steady.states), problem.control_scales
+    sizes, reach = steady.sizes(problem), problem.control_scales
     a, b = (problem.time_scale * each / sizes[:, None] for each in (by_state * sizes, by_control * reach))
     try:
         gains = b.T @ solve_continuous_are(a, b, np.eye(len(sizes)), np.eye(len(reach))) * reach[:, None] / sizes

@@ -18,7 +18,7 @@ from .mesh import FINE_CONTROL_DEGREE, FINE_DEGREE, Mesh
 from .path import hamiltonian_tape
 from .scaling import Model, Scaling
 from .search import default_effort
-from .steady import steady_solver
+from .steady import steady_scalings, steady_solver
 from .strategies import holding_flow
 
 LIKELY = 5  # sizes of the fine mesh: it has half the first one's breaks, and a few for switches and errors
@@ -29,7 +29,8 @@ _built: set[tuple[Model, int]] = set()
 def warm_up(problem: Problem) -> None:
     _load_libraries()
     if isinstance(problem.horizon, Average | Discounted):
-        steady_solver(Scaling(problem).model)
+        for scaling in steady_scalings(problem):
+            steady_solver(scaling.model)
         problem = replace(problem, system=truncated_system(problem.system))
     derivatives(Scaling(problem).model)
     _record_tapes(problem.system)

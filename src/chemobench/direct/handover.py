@@ -1,0 +1,63 @@
+"""Carry a solution over to a mesh with other arcs, as a guess that nearly obeys the dynamics there.
+
+Ipopt starts such a solve with a small barrier. From states that do not fit the new arcs it would crawl, or leave for
+another optimum.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.core import Problem
+from chemobench.numerics.closed_loop import plant_of
+from chemobench.numerics.integrator import NO_RECORD, REACHED, advance
+
+from .basis import bernstein_fit, bernstein_powers
+from .mesh import Kind, Mesh
+from .path import Path
+
+TOLERANCE = 1e-7  # of the simulation: Newton's first step removes the rest
+MOST_STEPS = 500  # between two nodes; past this the old states have to do
+
+
+def carried_over(path: Path, mesh: Mesh) -> Path:
+    """Return a guess on the mesh. It has no multipliers."""
+    problem, times = path.problem, mesh.times - 1e-9 * mesh.widths[:, None]  # the last node is before any jump
+    states, controls = (each.reshape(*times.shape, -1) for each in path.sample(times.ravel()))
+    if not path.mesh.control_degree:
+        _unmix(path, mesh, controls)
+    (low, high), kinds = np.array(problem.control_bounds).T, mesh.kinds[:, None]
+    coefficients = np.clip(bernstein_fit(mesh.control_degree, mesh.degree) @ controls, low, high)
+    coefficients = np.where(kinds == Kind.MIN, low, np.where(kinds == Kind.MAX, high, coefficients))
+    # Each stretch of the simulation starts afresh from the old states, so that an unstable arc cannot run away.
+    kept = np.abs(mesh.breaks[:-1, None] - path.mesh.breaks).min(axis=1) <= 1e-12 * mesh.duration
+    _simulate(problem, mesh, bernstein_powers(mesh.control_degree) @ coefficients, kept, states)
+    return Path(path.scaling, mesh, path.scaling.encode(states), coefficients / problem.control_scales, np.empty(0), 0)
+
+
+def _unmix(plain: Path, mesh: Mesh, controls: Array) -> None:
+    """A step with a switch inside is a mean of both arcs. Give its free part the value of the next step instead."""
+    breaks = plain.mesh.breaks
+    for j, bang in enumerate(mesh.bang.T):
+        for k in np.flatnonzero(np.diff(bang)) + 1:
+            step = int(np.searchsorted(breaks, mesh.breaks[k])) - 1
+            pure = np.clip(step + (1 if bang[k - 1] else -1), 0, len(breaks) - 2)
+            controls[(breaks[step] < mesh.times) & (mesh.times <= breaks[step + 1]), j] = plain.coefficients[pure, 0, j]
+
+
+def _simulate(problem: Problem, mesh: Mesh, powers: Array, afresh: Array, states: Array) -> None:
+    """Replace the states at the nodes, on every interval where the simulation succeeds."""
+    plant, starts = plant_of(problem.system), np.vstack([problem.start, states[:-1, -1]])
+    flow, no_guards = plant.polynomial(mesh.control_degree + 1), (*plant.target_tape, np.empty(0))
+    numbers = np.array([*problem.parameters, 1.0, 0.0])
+    floors = np.append(1e-9 * np.array(problem.state_scales), np.inf)
+    for k, (first, last) in enumerate(pairwise(mesh.breaks.tolist())):
+        y, reached = np.append(starts[k] if afresh[k] else states[k - 1, -1], 0.0), []
+        tape = flow.bind(((first + last) / 2, 2 / (last - first)), powers[k], numbers)
+        for t, end in pairwise([first, *mesh.times[k].tolist()]):
+            if advance(*tape, *no_guards, y, t, end, end - t, TOLERANCE, floors, MOST_STEPS, NO_RECORD)[0] != REACHED:
+                break
+            reached.append(y[:-1].tolist())
+        else:
+            states[k] = reached
