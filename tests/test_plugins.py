@@ -42,6 +42,9 @@ def test_studies_run_side_by_side_and_one_that_stops_harms_no_other(with_outside
     assert "The final levels" in ended.stdout
     (row,) = read_csv(tmp_path / "filling/tables/levels.csv")
     assert float(row["objective"]) == pytest.approx((1 - math.exp(-2)) / 2, rel=1e-10)
+    (stored,) = read_csv(tmp_path / "results.csv")
+    assert (stored["study"], stored["case"], stored["objective"]) == ("filling", "leaky", row["objective"])
+    assert command("diff", tmp_path, tmp_path).out == "1 row in both runs: 0 changes, 0 regressions\n"
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("The final levels", "So far, so good.", "<summary>leaky"))
     assert (tmp_path / "filling/report.html").exists()

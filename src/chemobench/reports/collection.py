@@ -1,4 +1,4 @@
-"""The folder that `reproduce` writes: a subfolder for each study, and one page for them all."""
+"""The folder that `reproduce` writes: a subfolder for each study, and one page and one results.csv for them all."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,6 +10,7 @@ from chemobench.runner.store import Store
 
 from .contents import Contents
 from .export import PAGE, figure_path
+from .results import as_csv, result_lines
 
 _OUR_MARK = b'<meta name="generator" content="chemobench">'
 
@@ -42,7 +43,7 @@ def runs_in(folder: Path) -> list[Path]:
 
 
 def export_collection(folder: Path, solved_gap: float | None = None) -> Path:
-    """Write the page of all the studies in a folder, with the charts that their own reports have saved."""
+    """Write the page and the rows of all the studies in a folder, with the charts that their own reports saved."""
     from .page import Section, render_page
     from .style import render
 
@@ -56,4 +57,9 @@ def export_collection(folder: Path, solved_gap: float | None = None) -> Path:
                 for chart, path in saved.items()
             }
             sections.append(Section(run, pictures))
-        return write_file(folder / PAGE, render_page(runs[0].about.title if len(runs) == 1 else "Studies", sections))
+        page = write_file(folder / PAGE, render_page(runs[0].about.title if len(runs) == 1 else "Studies", sections))
+    lines = result_lines([row for run in runs for row in run.rows])
+    studies = ["study", *(run.about.title for run in runs for _ in run.rows)]
+    # After the page, whose mark tells a later run that the folder's files are ours.
+    write_file(folder / "results.csv", as_csv([*line, study] for line, study in zip(lines, studies, strict=True)))
+    return page
