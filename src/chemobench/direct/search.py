@@ -20,6 +20,7 @@ P = TypeVar("P", bound=Programme)
 
 TRIALS = 6  # strategies simulated for each start, of which the solver gets the best
 SAME = 1e-6  # optima whose objectives agree to this share are one
+SHORT = 4.0  # time scales: a longer horizon needs more intervals, and leaves time to reach other steady states
 USUAL_ITERATIONS = 50  # of one start; where they take far more, the search makes do with fewer
 PERSISTENCE = 3  # the search goes on, to this many times its starts, until it has met its best optimum twice
 
@@ -31,8 +32,8 @@ def default_effort(problem: Problem) -> tuple[int, int]:
     simple = size <= 2 and problem.system.affine and np.isfinite(problem.control_bounds).all()
     simple &= not (aimed or problem.state_constrained)
     span = final_times(problem)[0] / problem.time_scale
-    intervals = (16 if simple else 40) + 2 * round(3 * math.log(max(span / 4, 1.0)))
-    return intervals, 8 if aimed else 2 if simple else 5
+    intervals = (16 if simple else 40) + 2 * round(3 * math.log(max(span / SHORT, 1.0)))
+    return intervals, 8 if aimed else 2 if simple and span <= SHORT else 5
 
 
 def local_optima(
