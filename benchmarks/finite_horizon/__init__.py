@@ -1,5 +1,7 @@
 """The study of Haddon and Hermosilla, "An algorithm for maximizing the biogas production in a chemostat"."""
 
+from collections.abc import Callable
+
 from chemobench.reports.study import Study, Workspace
 
 
@@ -7,7 +9,7 @@ def run(workspace: Workspace) -> None:
     from . import comparison, convergence, portraits, tables  # late, so that listing the studies loads no plotting
 
     rows = workspace.run(tables.SUITE)
-    parts = [
+    parts: list[Callable[[], None]] = [
         lambda: tables.biogas(workspace, rows),
         lambda: tables.times(workspace),
         lambda: comparison.all_methods(workspace, rows),

@@ -116,7 +116,8 @@ def _path(axes: Axes, result: Result, **look: Any) -> None:
     path = result.require_ok().trajectory
     assert path is not None
     x, s = path.states.T
-    axes.plot(x, s, **({"linewidth": 1.2} | look))
+    look.setdefault("linewidth", 1.2)
+    axes.plot(x, s, **look)
     axes.plot(x[0], s[0], "o", color=look["color"], markersize=4)
     axes.plot(x[-1], s[-1], "s", color=look["color"], markersize=3.5)
 

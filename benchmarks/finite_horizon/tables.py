@@ -1,6 +1,7 @@
 """Tables 1 and 2: the printed figures beside ours."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -24,10 +25,10 @@ PRINTED_TIMES = {"monod-3-2": (2.32, 3.60, 2.06), "monod-3-6": (1.37, 1.74, 1.74
 
 
 def biogas(workspace: Workspace, rows: pd.DataFrame) -> None:
-    values = rows.pivot(index="case", columns="method", values="objective")
+    values = rows.set_index(["case", "method"])["objective"].to_dict()
     lines = []
     for case, (start, horizon) in TABLE_1.items():
-        published, exact, direct = values.loc[case, [PUBLISHED, FEEDBACK, COLLOCATION]].tolist()  # type: ignore[index]
+        published, exact, direct = (values[case, method] for method in (PUBLISHED, FEEDBACK, COLLOCATION))
         first = MONOD.solve(start, horizon, curve="published", algorithm=1).objective
         lines.append(
             [spelled(start), horizon, *PRINTED_BIOGAS[case], first, published, exact, direct]
@@ -54,7 +55,7 @@ def biogas(workspace: Workspace, rows: pd.DataFrame) -> None:
 
 
 def times(workspace: Workspace) -> None:
-    ours = {
+    ours: dict[str, tuple[str, dict[str, Any]]] = {
         f"Algorithm {algorithm}, {tolerance}": (
             FEEDBACK,
             {"curve": "published", "algorithm": algorithm, "tolerance": float(tolerance), "accelerate": False},
