@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 from chemobench.direct.arcs import tidy
 from chemobench.direct.mesh import Arc, Kind
@@ -62,6 +63,8 @@ def mended(arcs: Arcs, fault: Fault, curved: bool) -> Iterator[Arcs]:
         for factor in (BRIDGE_AT_END if first or last else BRIDGE_WITHIN, 1.1, 3.0, 1e6):
             yield scaled(fault.towards, factor)
     else:
+        if first and last:  # a singular control very near a bound looks like that bound
+            yield scaled(Kind.FREE, 1.0)
         bang, singular = scaled(fault.towards, 0.5), scaled(Kind.FREE, 0.5)
         yield from (bang, singular) if first and not start else (singular, bang)
         if first != last:  # the singular arc may straddle a switch
@@ -85,6 +88,12 @@ def guessed(arcs: Arcs) -> Iterator[Arcs]:
     duration, bangs = arcs[-1].end, (Kind.MAX, Kind.MIN)
     shortest = min(arc.end - arc.start for arc in arcs)
     sliver = SLIVER * min(shortest, duration / 4)
+    free = [arc for arc in arcs if arc.kind == Kind.FREE]
+    if len(free) > 1:  # a mesh may break up a singular arc whose control is near a bound
+        yield painted(arcs, Kind.FREE, free[0].start, free[-1].end)
+    for before, arc, after in zip(arcs, arcs[1:], arcs[2:], strict=False):
+        if after.kind == Kind.FREE and before.kind != Kind.FREE:  # or miss its beginning
+            yield painted(arcs, Kind.FREE, arc.start, free[-1].end)
     if arcs[0].kind == Kind.FREE:
         yield from (painted(arcs, kind, 0.0, sliver) for kind in bangs)
     if arcs[-1].kind == Kind.FREE:
@@ -93,7 +102,7 @@ def guessed(arcs: Arcs) -> Iterator[Arcs]:
     for k in by_length[: min(2, len(arcs) - 1)]:
         yield _without(arcs, k)
         yield from (painted(arcs, kind, *arcs[k][1:]) for kind in KINDS if kind != arcs[k].kind)
-    for before, after in zip(arcs, arcs[1:], strict=False):
+    for before, after in pairwise(arcs):
         (third,) = set(KINDS) - {before.kind, after.kind}
         yield painted(arcs, third, before.end - 2 * sliver, before.end + 2 * sliver)
 

@@ -23,14 +23,17 @@ Kinds = tuple[Kind, ...]  # what each control does on one leg
 # The conditions that the junction tape offers for each control.
 SWITCHING, SWITCHING_RATE, AT_MIN, AT_MAX = _CONDITIONS = range(4)
 
+PULL = 0.5  # in a time scale: enough to forget errors, and too little to make the flow stiff
+
 
 class Flows:
-    """The symbolic work for one system. The settings of a flow are each control's held value, then which are free."""
+    """The symbolic work for one system. A flow's settings are each control's held value, which are free, and a rate."""
 
     def __init__(self, system: System) -> None:
         self.hamiltonian = h = hamiltonian_of(system)
         self._held, self._free = ca.SX.sym("held", h.m), ca.SX.sym("free", h.m)
-        self._settings = ca.vertcat(self._held, self._free)
+        self._pull = ca.SX.sym("pull")
+        self._settings = ca.vertcat(self._held, self._free, self._pull)
         self._idle = ca.vertcat(*(h.u[j] if j in h.curved else 0 for j in range(h.m)))
         # The control's own field commutes with itself, so it drops out of the first derivative.
         self._switching_rate = h.under(self._idle, h.along(h.switching))
@@ -58,7 +61,9 @@ class Flows:
         legendre_clebsch = h.under(self._idle, ca.jacobian(second, h.u))
         if legendre_clebsch.is_zero():
             return None
-        control = -h.under(self._idle, second) / legendre_clebsch
+        # Baumgarte's terms vanish on the arc. Off it they pull back, where errors would grow with its length squared.
+        restoring = self._pull * (2 * self._switching_rate + self._pull * h.switching)
+        control = -h.under(self._idle, second + restoring) / legendre_clebsch
         field, value = h.under(control, h.canonical), h.under(self._idle, h.value)
         return Flow(h, self._settings, field, control, value, legendre_clebsch)
 
@@ -88,7 +93,7 @@ class Flows:
                 {Kind.MIN: low, Kind.MAX: high}.get(kind, 0.0)
                 for kind, (low, high) in zip(kinds, problem.control_bounds, strict=True)
             ]
-            values = np.concatenate([held, [kind == Kind.FREE for kind in kinds], numbers])
+            values = np.concatenate([held, [kind == Kind.FREE for kind in kinds], [PULL / problem.time_scale], numbers])
             rows = [
                 len(_CONDITIONS) * j + row
                 for j, kind in enumerate(kinds)

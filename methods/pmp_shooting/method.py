@@ -6,7 +6,7 @@ from pydantic import Field
 
 from chemobench.core import Problem, Solution
 from chemobench.indirect.method import Indirect
-from chemobench.indirect.seeds import best_from_seeds
+from chemobench.indirect.selection import best_from_seeds
 from chemobench.inputs import Positive
 
 from .flows import flows_of
@@ -25,4 +25,4 @@ class PmpShooting(Indirect):
 
     def solve_finite(self, problem: Problem) -> Solution:
         best = best_from_seeds(problem, lambda seed: Search(problem, self.tolerance).run(seed))
-        return Solution(best.found.path.control(), problem.sign * best.found.merit, best.warning, best.found)
+        return Solution(best.found.control, problem.sign * best.found.merit, best.warning, best.found)

@@ -4,31 +4,47 @@ import numpy as np
 
 from chemobench.arrays import Array
 from chemobench.indirect.shooting import Shooting
+from chemobench.numerics.tape import Tape
 
 from .flows import SWITCHING, SWITCHING_RATE, flows_of
 
-STEPS = 2  # of Newton's method: shooting does the rest
-LONGEST = 0.3  # step, in the sizes of the unknowns
+MOST_STEPS = 20  # of Newton's method
+LONGEST, ENOUGH = 0.2, 3e-2  # steps, in the sizes of the unknowns; after a short one, shooting does the rest
 
 
 def projected(shooting: Shooting) -> Array:
-    """Return the guess with the least change of each singular node that makes H_u and its rate vanish there."""
+    """Return the guess with H_u and its rate near zero at each singular node but the start."""
     z = shooting.guess.copy()
     times, nodes, singular = shooting.times(z), shooting.nodes(z), flows_of(shooting.problem.system).singular
-    free = shooting.sizes.copy()
-    free[0, : shooting.hamiltonian.n] = 0  # the start is given
     for leg, own in zip(shooting.legs, shooting.legs_nodes(), strict=True):
-        if leg.flow is not singular or leg.entry is None:
-            continue
-        for _ in range(STEPS):
-            rows = leg.entry.map(np.column_stack([times[own], nodes[own]])).reshape(
-                len(times[own]), -1, 2 + nodes.shape[1]
-            )
-            rows = rows[:, [SWITCHING, SWITCHING_RATE]]
-            slopes = rows[..., 2:] * free[own, None]
-            lengths = np.sqrt((slopes**2).sum(axis=2, keepdims=True)) + 1e-300
-            slopes, misses = np.nan_to_num(slopes / lengths), np.nan_to_num(rows[..., :1] / lengths)
-            across = slopes.transpose(0, 2, 1)
-            step = (across @ np.linalg.solve(slopes @ across + 1e-9 * np.eye(2), misses))[..., 0]
-            nodes[own] -= free[own] * step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST, 1.0)
+        if leg.flow is singular and leg.entry is not None:
+            moving = np.arange(max(own.start, 1), own.stop)
+            for _ in range(MOST_STEPS):
+                sizes = np.maximum(shooting.sizes[moving], np.abs(nodes[moving]))
+                step = _step(leg.entry, times[moving], nodes[moving], sizes)
+                nodes[moving] += step
+                if not len(moving := moving[np.abs(step / sizes).max(axis=1) > ENOUGH]):
+                    break
     return z
+
+
+def _step(junction: Tape, t: Array, y: Array, sizes: Array) -> Array:
+    """A pulse of the control, which is what a rough control gets wrong, mends the rate. The costates mend H_u."""
+    n = y.shape[1] // 2
+    switching, rate, pulse = _conditions(junction, t, y)
+    shift = np.hstack([np.zeros((len(t), n)), pulse[:, :n] * sizes[:, n:] ** 2])
+    shift *= -switching[:, :1] / (switching[:, 2:] * shift).sum(axis=1, keepdims=True)
+    miss = rate[:, :1] + (rate[:, 2:] * shift).sum(axis=1, keepdims=True)
+    dose = -miss / (rate[:, 2:] * pulse).sum(axis=1, keepdims=True)
+    dose /= np.maximum(np.abs(dose * pulse / sizes).max(axis=1, keepdims=True) / LONGEST, 1.0)
+    # The midpoint rule keeps what no pulse changes, such as a trace of biomass that is a difference of two states.
+    step = shift + dose * _conditions(junction, t, y + shift + dose / 2 * pulse)[2]
+    return np.where(np.isfinite(step), step, 0.0)
+
+
+def _conditions(junction: Tape, t: Array, y: Array) -> tuple[Array, Array, Array]:
+    """Return H_u and its rate, each with its derivatives, and the Hamiltonian field of H_u: the effect of a pulse."""
+    n = y.shape[1] // 2
+    rows = junction.map(np.column_stack([t, y])).reshape(len(t), -1, 2 + 2 * n)
+    switching = rows[:, SWITCHING]
+    return switching, rows[:, SWITCHING_RATE], np.hstack([switching[:, 2 + n :], -switching[:, 2 : 2 + n]])

@@ -5,9 +5,10 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from chemobench.arrays import Array
-from chemobench.core import Problem
+from chemobench.core import OpenLoop, Problem
 from chemobench.direct.arcs import detect_arcs, tidy
 from chemobench.direct.mesh import Arc, Kind, Structure
 from chemobench.direct.path import Path
@@ -40,6 +41,10 @@ class Checked:
     multipliers: Array
     path: Extremal
     loss: float = 0.0  # nothing is regularised
+
+    @cached_property
+    def control(self) -> OpenLoop:
+        return self.path.control()
 
     @property
     def switch_times(self) -> tuple[float, ...]:
@@ -80,10 +85,11 @@ class Search:
             )
         if self._possible(structure):
             self._queue.append(first)
+        elif any(arc.kind == Kind.BOUNDARY for arcs in structure for arc in arcs):
+            raise Unsupported("the optimum follows a state bound, which only the direct methods do")
         elif not self._queue:
             raise Unsupported(
-                "the optimum has a singular arc that is of higher order, or shared between several controls; "
-                "use casadi-collocation"
+                "the optimum has a singular arc that is of higher order, or shared between several controls"
             )
         visits: Counter[object] = Counter()
         while self._queue and visits.total() < MOST_ATTEMPTS:

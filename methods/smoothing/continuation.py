@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chemobench.arrays import Array
+from chemobench.core import OpenLoop
 from chemobench.errors import SolveError
 from chemobench.indirect.extremal import Extremal
 
@@ -36,6 +37,10 @@ class Smoothed:
     @property
     def path(self) -> Extremal:
         return self.last.path
+
+    @property
+    def control(self) -> OpenLoop:
+        return self.last.control
 
     @property
     def merit(self) -> float:
@@ -72,7 +77,7 @@ def follow(family: Family, tolerance: float, final: float | None) -> Smoothed:
             if best.finished and best.merit >= seed.merit - (OTHER_BRANCH + 2 * best.loss) * seed.size:
                 break
     if best is None:
-        raise SolveError("Newton's method does not converge for any epsilon tried; use pmp-shooting or collocation")
+        raise SolveError("Newton's method does not converge for any epsilon tried")
     return best
 
 

@@ -56,7 +56,7 @@ class Family:
     def __init__(self, problem: Problem, seed: Path, state: str | None) -> None:
         self.problem, self.seed, self.state = problem, seed, state
         self._layers = layers_of(seed)
-        self._rough = rough = _resampled(seed, self._layers)
+        self._rough = rough = sketch_of(seed)
         worth = self._leverage(rough.y[:, len(problem.start) :]) * np.exp(-discount_of(problem) * rough.t)
         # At this epsilon the extra control could earn as much as the whole objective.
         self.unit = (seed.size or 1.0) / float(worth[1:] @ np.diff(rough.t))
@@ -164,12 +164,3 @@ class Family:
 
 def _with_and_without(layers: list[Layer]) -> list[list[Layer]]:
     return [layers, []] if layers else [[]]
-
-
-def _resampled(seed: Path, layers: list[Layer]) -> Sketch:
-    """Return a sketch so dense that straight lines follow the seed's polynomials."""
-    if seed.mesh.degree == 1:
-        return sketch_of(seed)
-    t = seed.mesh.split(np.full(len(seed.mesh), 32))
-    t = np.unique(np.concatenate([t, *(layer.time * (1 + np.array([-1e-9, 1e-9])) for layer in layers)]))
-    return Sketch(t, np.hstack([seed.sample(t)[0], seed.costates_at(t)]))

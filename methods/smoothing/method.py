@@ -8,7 +8,7 @@ from pydantic import Field
 from chemobench.core import Problem, Solution
 from chemobench.direct.path import Path
 from chemobench.indirect.method import Indirect
-from chemobench.indirect.seeds import best_from_seeds
+from chemobench.indirect.selection import best_from_seeds
 from chemobench.indirect.smoothed import smoothed_flow
 from chemobench.inputs import Positive
 from chemobench.reactors.fed_batch import FedBatchReactor
@@ -53,7 +53,7 @@ class Smoothing(Indirect):
         best = best_from_seeds(problem, polish)
         found = best.found
         return Solution(
-            found.last.control, found.last.value, best.warning or found.warning, found, {"epsilon": found.last.epsilon}
+            found.control, found.last.value, best.warning or found.warning, found, {"epsilon": found.last.epsilon}
         )
 
     @property

@@ -8,6 +8,7 @@ from chemobench.core import Average, Discounted, FirstEntry, Method, OpenLoop, P
 from chemobench.numerics.simulation import Simulation
 
 from . import seeds
+from .edge import off_the_edge, start_tape
 from .endless import solve_endless, truncations
 
 
@@ -20,17 +21,18 @@ class Indirect(Method):
         return None
 
     def prepare(self, problem: Problem) -> None:
+        start_tape(problem.system)
         endless = isinstance(problem.horizon, Average | Discounted)
         seeds.prepare(next(truncations(problem)) if endless else problem)
 
     @np.errstate(all="ignore")  # trial points overflow now and then, and are rejected for it
     def solve(self, problem: Problem) -> Solution:
         if isinstance(problem.horizon, Average | Discounted):
-            return solve_endless(problem, self.solve_finite)
+            return solve_endless(off_the_edge(problem), self.solve_finite)
         if isinstance(problem.horizon, FirstEntry) and (plant := Simulation(problem)).entered:
             idle = [min(max(0.0, low), high) for low, high in problem.control_bounds]
             return Solution(OpenLoop.constant(idle), plant.summary()[1], "the start is already in the target")
-        return self.solve_finite(problem)
+        return self.solve_finite(off_the_edge(problem))
 
     @abstractmethod
     def solve_finite(self, problem: Problem) -> Solution: ...

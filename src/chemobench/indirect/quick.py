@@ -72,7 +72,7 @@ def quick_optima(problem: Problem, fineness: int = 1) -> Sweep:
     for share in STARTS:
         points, costates = np.tile([*problem.start, share], (len(times), 1)), np.empty((len(times), len(problem.start)))
         merit, _ = optimise(*step, *model, times, weights, points, costates)
-        if math.isfinite(merit) and np.isfinite(costates).all() and _resolved(step, times, points):
+        if math.isfinite(merit) and np.isfinite(costates).all() and _resolved(problem, step, times, points):
             costates[-1] = end_gradient(duration, points[-1, :-1])
             runs.append((merit, points, costates))
     runs.sort(key=lambda run: -run[0])
@@ -82,14 +82,16 @@ def quick_optima(problem: Problem, fineness: int = 1) -> Sweep:
     return Sweep([_as_path(problem, times, *run) for run in distinct], agreed, stiff)
 
 
-def _resolved(step: Tape, times: Array, points: Array) -> bool:
+def _resolved(problem: Problem, step: Tape, times: Array, points: Array) -> bool:
     """Whether two half steps bear out each step. On a stiff model the sweeps exploit the rule's own instability."""
     rows = np.column_stack([times[:-1], np.diff(times) / 2, points[:-1]])
     for _ in range(2):
         rows[:, 2:-1] = step.map(rows)[:, :-2]
         rows[:, 0] += rows[:, 1]
     sizes = np.abs(points[:, :-1])
-    sizes = np.maximum(np.maximum(sizes[1:], sizes[:-1]), RESOLVED * sizes.max(axis=0))
+    sizes = np.maximum(
+        np.maximum(sizes[1:], sizes[:-1]), RESOLVED * np.minimum(sizes.max(axis=0), problem.state_scales)
+    )
     return bool((np.abs(rows[:, 2:-1] - points[1:, :-1]) <= RESOLVED * sizes).all())
 
 
