@@ -28,6 +28,17 @@ def _as_formula(value: object) -> object:
     return repr(value) if type(value) in (int, float) else value
 
 
+def _table(example: str) -> BeforeValidator:
+    """Require a table, and show one in the message."""
+
+    def check(value: object) -> object:
+        if not isinstance(value, Mapping | Inputs):
+            raise ValueError(f"must be a table such as {example}")
+        return value
+
+    return BeforeValidator(check)
+
+
 def _as_range(value: object) -> object:
     if isinstance(value, Mapping | Range):
         return value
@@ -87,18 +98,23 @@ class Objective(Inputs):
         return self
 
 
+StateKeys = Annotated[State, _table('{ start = 1, rate = "-u*x" }')]
+ControlKeys = Annotated[Range, _table("{ min = 0, max = 1 }, or {} for no bounds")]
+ObjectiveKeys = Annotated[Objective, _table('{ terminal = "x" } or { running = "u^2" }')]
+
+
 class Custom(ProblemSpec):
     """Any problem, written as formulas: several controls, end values, state bounds, a fixed or free final time."""
 
     name: ClassVar[str] = "custom"
 
-    states: dict[str, State] = Field(
-        min_length=1, description="for each state: start and rate, and optionally end, min, max and scale"
+    states: dict[str, StateKeys] = Field(
+        description="for each state: start and rate, and optionally end, min, max and scale"
     )
-    controls: dict[str, Range] = Field(min_length=1, description="for each control: min and max, where it has them")
+    controls: dict[str, ControlKeys] = Field(description="for each control: min and max, where it has them")
     horizon: NumberOrRange = Field(description="the final time, or { min, max } if it is free")
-    maximize: Objective | None = Field(None, description="formulas for running, terminal or both")
-    minimize: Objective | None = Field(None, description="the same, in place of maximize")
+    maximize: ObjectiveKeys | None = Field(None, description="formulas for running, terminal or both")
+    minimize: ObjectiveKeys | None = Field(None, description="the same, in place of maximize")
     define: dict[str, Formula] = Field(default_factory=dict, description="named formulas that the others may use")
     parameters: dict[str, Number] = Field(default_factory=dict, description="named numbers that the formulas may use")
 
@@ -108,8 +124,13 @@ class Custom(ProblemSpec):
             raise ValueError("give exactly one of the keys 'maximize' and 'minimize', as in { terminal = \"x\" }")
         if not 0 < self.horizon.pair[1] < math.inf or (self.horizon.min or 0) < 0:
             raise ValueError("key 'horizon': must be a positive number, or a range with 0 <= min and a positive max")
+        for key, example in ("states", 'x = { start = 1, rate = "-u*x" }'), ("controls", "u = { min = 0, max = 1 }"):
+            if not getattr(self, key):
+                raise ValueError(f"key '{key}': give at least one, as in {key}.{example}")
         self._check_names()
-        self._check_start(self._unscaled())
+        problem = self._unscaled()
+        self._check_start(problem)
+        self._check_controls_act(problem.system)
         return self
 
     def _check_names(self) -> None:
@@ -133,6 +154,13 @@ class Custom(ProblemSpec):
         for key, row in zip(keys, values, strict=True):
             if not np.isfinite(row).any():
                 raise ValueError(f"key '{key}': it is undefined or infinite at the start; check it and the starts")
+
+    def _check_controls_act(self, system: System) -> None:
+        t, x, u, p = system.symbols()
+        formulas = ca.vertcat(system.rates(t, x, u, p), system.running(t, x, u, p))
+        for name, control in zip(self.controls, ca.vertsplit(u), strict=True):
+            if not ca.depends_on(formulas, control):
+                raise ValueError(f"key 'controls.{name}': no formula depends on it; use it in a rate, or remove it")
 
     def build(self) -> Problem:
         problem = self._unscaled()

@@ -1,5 +1,6 @@
 """What the collocation methods share: their options, and the way from a problem to a solution."""
 
+import casadi as ca
 from pydantic import Field
 
 from chemobench.core import Average, Discounted, FirstEntry, Method, OpenLoop, Problem, Solution
@@ -19,13 +20,13 @@ class Collocation(Method):
     """Radau collocation with a multi-start and a mesh that moves onto the switches. A subclass transcribes."""
 
     intervals: Count | None = Field(
-        None, le=10 * MOST_INTERVALS, description="intervals of the first mesh; by default 20 or more, by problem"
+        None, le=10 * MOST_INTERVALS, description="intervals of the first mesh; by default 16 or more, by problem"
     )
     tolerance: Positive = Field(
         TOLERANCE, lt=1, description="relative error of the objective at which refinement stops"
     )
     refinements: Seed = Field(ROUNDS, description="most meshes after the first; 0 keeps the first, with no switches")
-    starts: Count | None = Field(None, le=1000, description="guesses to solve from; by default 2 to 10, by problem")
+    starts: Count | None = Field(None, le=1000, description="guesses to solve from; by default 2 to 8, by problem")
     seed: Seed = Field(0, description="seed of the guesses")
 
     def decline(self, problem: Problem) -> str | None:
@@ -46,10 +47,7 @@ class Collocation(Method):
                 return self._endless(problem, effort)
             found = solve_finite(unreduced(problem), effort)
         except SolveError as error:
-            check = "check that the constraints can be met, or " * bool(
-                problem.system.n_target or problem.state_constrained
-            )
-            raise SolveError(f"{error}; {check}try more `starts` or `intervals`") from None
+            raise SolveError(f"{error}; {_advice(problem)}") from None
         return Solution(found.path.control, found.path.objective, self._warning(found), found.path)
 
     def _endless(self, problem: Problem, effort: Effort) -> Solution:
@@ -66,3 +64,13 @@ class Collocation(Method):
             f"refinement stopped short of the tolerance {self.tolerance:g}, and this is the best control that it met; "
             "raise `refinements`, `intervals` or `tolerance`"
         )
+
+
+def _advice(problem: Problem) -> str:
+    system, remedies = problem.system, ["try more `starts` or `intervals`"]
+    if system.n_target or problem.state_constrained:
+        remedies.insert(0, "check that the constraints can be met")
+    steps = {f.instruction_id(k) for f in (system.rates, system.running) for k in range(f.n_instructions())}
+    if steps & {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX}:
+        remedies.insert(0, "smooth any corner of abs, min or max (for abs(u), use u = a - b with a, b >= 0 and a + b)")
+    return ", or ".join(remedies)

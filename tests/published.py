@@ -1,0 +1,96 @@
+"""Problems from the literature with known optima, in the keys of `custom`."""
+
+import math
+
+from cases import build
+
+
+def state(start, rate, **keys):
+    return {"start": start, "rate": rate, **keys}
+
+
+def between(low, high):
+    return {"min": low, "max": high}
+
+
+def problem(horizon, states, controls, define=None, **objective):
+    return build("custom", horizon=horizon, states=states, controls=controls, define=define or {}, **objective)
+
+
+def bryson_denham(limit):
+    states = {"x": state(0, "v", end=0, max=limit), "v": state(1, "u", end=-1)}
+    return problem(1, states, {"u": {}}, minimize={"running": "u^2/2"})
+
+
+def speed_limit():
+    states = {"x": state(0, "v", end=1), "v": state(0, "u", end=0, max=0.5)}
+    return problem(between(0, 100), states, {"u": between(-1, 1)}, minimize={"running": 1})
+
+
+def brachistochrone():
+    states = {"x": state(0, "v*cos(a)", end=1), "v": state(0, "32.174*sin(a)")}
+    return problem(between(0.1, 2), states, {"a": {}}, minimize={"terminal": "t"})
+
+
+def regulator():
+    return problem(1, {"x": state(1, "u")}, {"u": {}}, minimize={"running": "x^2 + u^2"})
+
+
+def ageing_actuator():
+    return problem(1, {"x": state(0, "exp(-t)*u", end=1)}, {"u": {}}, minimize={"running": "u^2"})
+
+
+def long_haul():
+    states = {"x": state(0, "v", end=1000), "v": state(0, "u", end=0)}
+    return problem(1, states, {"u": {}}, minimize={"running": "u^2"})
+
+
+def van_der_pol():
+    states = {"x1": state(0, "(1 - x2^2)*x1 - x2 + u", min=-0.4), "x2": state(1, "x1")}
+    return problem(5, states, {"u": {}}, minimize={"running": "x1^2 + x2^2 + u^2"})
+
+
+def rayleigh():
+    states = {"x": state(-5, "v", end=0), "v": state(-5, "-x + v*(1.4 - 0.14*v^2) + 4*u", end=0)}
+    return problem(4.5, states, {"u": between(-1, 1)}, minimize={"running": "x^2 + u^2"})
+
+
+def stirred_tank():
+    """Luus's reactor, with a local optimum at 0.2444."""
+    states = {"x1": state(0.09, "-(2 + u)*(x1 + 0.25) + r"), "x2": state(0.09, "0.5 - x2 - r")}
+    reaction = {"r": "(x2 + 0.5)*exp(25*x1/(x1 + 2))"}
+    return problem(0.78, states, {"u": {}}, reaction, minimize={"running": "x1^2 + x2^2 + 0.1*u^2"})
+
+
+def fishery():
+    states = {"x": state(0.5, "x - x*y - 0.4*x*w"), "y": state(0.7, "-y + x*y - 0.2*y*w")}
+    return problem(12, states, {"w": between(0, 1)}, minimize={"running": "(x - 1)^2 + (y - 1)^2"})
+
+
+def colony():
+    """Workers multiply by millions, and then rear queens."""
+    states = {"w": state(1, "(0.1*u - 0.02)*w"), "q": state(0, "0.1*(1 - u)*w")}
+    return problem(200, states, {"u": between(0, 1)}, maximize={"terminal": "q"})
+
+
+def oscillator():
+    states = {"x": state(8, "v", end=0), "v": state(0, "-x + u", end=0)}
+    return problem(between(1, 40), states, {"u": between(-1, 1)}, minimize={"terminal": "t"})
+
+
+# name: (problem, optimum, the relative error to which that is known)
+PUBLISHED = {
+    "boundary-arc": (lambda: bryson_denham(1 / 9), 4.0, 1e-7),
+    "touch-point": (lambda: bryson_denham(0.2), 2.24, 1e-7),
+    "speed-limit": (speed_limit, 2.5, 1e-6),
+    "brachistochrone": (brachistochrone, math.sqrt(math.pi / 32.174), 1e-8),
+    "regulator": (regulator, math.tanh(1), 1e-8),
+    "ageing-actuator": (ageing_actuator, 2 / (1 - math.exp(-2)), 1e-8),
+    "long-haul": (long_haul, 12e6, 1e-8),
+    "van-der-pol": (van_der_pol, 2.953701, 1e-6),
+    "rayleigh": (rayleigh, 44.720939, 1e-6),
+    "stirred-tank": (stirred_tank, 0.133094, 1e-4),
+    "fishery": (fishery, 1.34408, 1e-5),
+    "colony": (colony, math.exp(0.08 * (200 + math.log(0.8) / 0.02)), 1e-8),
+    "oscillator": (oscillator, 4 * math.pi, 1e-6),
+}
