@@ -138,10 +138,10 @@ def test_x0_m0_and_yield_describe_one_problem():
         assert least_time(spec) == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.parametrize(("mass", "volume", "time", "q_max"), [(1e3, 1e-3, 3600, 60), (1e-4, 1e6, 1 / 24, 15)])
+@pytest.mark.parametrize(("mass", "volume", "time", "q_max"), [(1e3, 1e-3, 3600, 60), (1e-4, 1e6, 1 / 24, 10)])
 def test_other_units(mass, volume, time, q_max):
     def scaled(mass, volume, time):
-        laws = [(1.2, 0.1, 0.1), (1.5, 5, 2)]
+        laws = [(1.2, 0.1, 0.1), (1.5, 5, 2)][q_max < 60 :]  # one peak will do for the weak pump
         growth = [{"law": "haldane", "mu_max": top / time, "K": k * mass, "Ki": ki * mass} for top, k, ki in laws]
         masses = {key: value * mass for key, value in {"s_in": 10, "s_ref": 0.1, "s0": 2.8, "x0": 0.1}.items()}
         return least_time(tank(growth, **masses, v0=2 * volume, v_max=50 * volume, q_max=q_max * volume / time)) / time

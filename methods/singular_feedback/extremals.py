@@ -140,7 +140,8 @@ class Extremals:
             if ending == Kind.TURN and signs[0] * reached[-1] < -HYSTERESIS:
                 # The gain is extreme at a turn, and a brief change of its sign has slipped between two samples.
                 signs[Kind.TURN] = 0
-                ending, end, reached = self._advance(feeding, signs, y, t, end)
+                if (again := self._advance(feeding, signs, y, t, end))[0] == Kind.SWITCH:
+                    ending, end, reached = again
             t, y = end, reached
             place = Place(t, y[:-1].copy(), place.strategy)
             if ending == Kind.FULL:
