@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from cases import build, known
 
-from chemobench.benchmarks.speed import cases, race, solvers
+from chemobench.benchmarks.speed import cases, goals, race, solvers
 from chemobench.benchmarks.speed.peers.models import model_of
 from chemobench.benchmarks.speed.processes import Finished, run_command
 from chemobench.benchmarks.speed.trials import Score, Trial, referee, try_method, try_peer
@@ -60,8 +60,28 @@ def test_each_case_takes_the_cheapest_mesh_that_is_accurate_enough():
     assert race.accuracy_table(ladder).rows[0][2:8] == [4, "3/3", 4, "2/3", None, "1/3"]
 
 
+@pytest.mark.parametrize(
+    ("second", "met"),
+    [
+        (Score("b", "ok", "", 0.005, gap=1e-10), True),
+        (Score("b", "ok", "", 0.05, gap=1e-10), False),
+        (Score("b", "ok", "", 0.005, gap=1e-8), False),
+        (Score("b", "failed", "why"), False),
+        (Score("b", "unsupported", "why"), True),
+    ],
+)
+def test_a_speed_up_counts_only_with_its_accuracy(second, met, monkeypatch):
+    first = Score("a", "ok", "", 0.005, gap=0)
+    monkeypatch.setattr(goals, "warm_up", lambda *given: None)
+    monkeypatch.setattr(goals, "try_peer", lambda *given: Trial("", "", "", (Score("a", "ok", "", 1.0),)))
+    monkeypatch.setattr(goals, "try_method", lambda *given: Trial("", "", "", (first, second)))
+    goal = next(goals.speed_ups(goals.Bench(1, quick=True)))
+    assert goal.met == met
+    assert ("declines b" in goal.measured) == (second.status == "unsupported")
+
+
 def test_a_peer_that_will_not_install_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(solvers, "run_command", lambda command, limit: Finished(0, 0, "exit status 1: no", False))
+    monkeypatch.setattr(solvers, "run_command", lambda command, limit: Finished(0, 0, 0, "exit status 1: no", False))
     trials = list(race.race(["yapss"], tmp_path, 1, quick=True))
     assert [row[-1] for row in race.accuracy_table(trials).rows] == ["not installed"] * 2
     assert "did not install" in race.costs_table(trials).rows[0][-1]

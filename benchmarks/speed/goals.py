@@ -66,11 +66,15 @@ def speed_ups(bench: Bench) -> Iterator[Goal]:
     for name, accuracy, factor in SPEED_UPS:
         warm_up(name, cases.MONOD)
         trial = try_method(name, cases.MONOD, COMPILE_SECONDS)
+        taken = tuple(score for score in trial.scores if score.status != "unsupported")
+        declined = ", ".join(score.case for score in trial.scores if score not in taken)
+        trial = replace(trial, scores=taken or trial.scores)
         ratio = bench.baseline.solve_s / trial.solve_s
         times = f"{1e3 * trial.solve_s:.3g} ms against {1e3 * bench.baseline.solve_s:.3g} ms"
         measured = trial.fault or f"{ratio:.3g} times ({times}), worst gap {trial.worst_gap:.1e}"
         met = ratio >= factor and trial.worst_gap <= accuracy
-        yield Goal(f"{name} on the Monod cases", f"{factor:g} times faster, to {accuracy:.0e}", measured, met)
+        target = f"{factor:g} times faster, to {accuracy:.0e}"
+        yield Goal(f"{name} on the Monod cases", target, _with(measured, declined and f"declines {declined}"), met)
 
 
 def sweep(bench: Bench) -> Iterator[Goal]:
@@ -83,7 +87,10 @@ def sweep(bench: Bench) -> Iterator[Goal]:
         rows = csv.DictReader(results.read_text("utf-8").splitlines() if results.exists() else [])
         ok = sum(row["status"] == "ok" for row in rows)
     ratio = finished.wall_s / bench.baseline.solve_s
-    measured = f"{ok} of {side**2} ok, {ratio:.0f} baseline solves ({finished.wall_s:.1f} s), {finished.peak_mb:.0f} MB"
+    measured = (
+        f"{ok} of {side**2} ok, {ratio:.0f} baseline solves ({finished.wall_s:.1f} s), "
+        f"{finished.peak_mb:.0f} MB in all ({finished.largest_mb:.0f} MB in one process)"
+    )
     met = not finished.fault and ok == side**2 and ratio <= SWEEP_BASELINES and finished.peak_mb < SWEEP_MB
     target = f"all ok, {SWEEP_BASELINES} baseline solves, {SWEEP_MB} MB"
     yield Goal(f"a {side} by {side} sweep", target, _with(measured, finished.fault), None if bench.quick else met)

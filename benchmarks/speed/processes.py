@@ -20,6 +20,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 class Finished:
     wall_s: float
     peak_mb: float  # resident memory, summed over the process and its descendants
+    largest_mb: float  # that of the largest of them
     fault: str  # empty if it ended with status 0
     timed_out: bool
 
@@ -44,7 +45,8 @@ def run_command(command: Sequence[str | Path], limit: float, variables: Mapping[
         output.seek(0)
         last = [line.strip() for line in output if line.strip()][-1:]
     fault = f"exit status {child.returncode}: {''.join(last)[:200]}" if child.returncode else ""
-    return Finished(wall_s, watch.peak / 1e6, f"stopped after {limit:g} s" if watch.expired else fault, watch.expired)
+    fault = f"stopped after {limit:g} s" if watch.expired else fault
+    return Finished(wall_s, watch.peak / 1e6, watch.largest / 1e6, fault, watch.expired)
 
 
 class _Watch(threading.Thread):
@@ -52,13 +54,14 @@ class _Watch(threading.Thread):
 
     def __init__(self, pid: int, deadline: float) -> None:
         super().__init__(daemon=True)
-        self.done, self.peak, self.expired = threading.Event(), 0, False
+        self.done, self.peak, self.largest, self.expired = threading.Event(), 0, 0, False
         self._process, self._deadline = psutil.Process(pid), deadline
 
     def run(self) -> None:
         while not self.done.wait(SAMPLE_SECONDS):
             with suppress(psutil.Error):
-                self.peak = max(self.peak, sum(each.memory_info().rss for each in self._family()))
+                sizes = [each.memory_info().rss for each in self._family()]
+                self.peak, self.largest = max(self.peak, sum(sizes)), max(self.largest, *sizes)
             if perf_counter() > self._deadline:
                 self.expired = True
                 self.end_family()

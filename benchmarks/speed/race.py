@@ -17,11 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ACCURACIES = {"1e-4": 1e-4, "1e-6": 1e-6, "1e-9": 1e-9}
+FINER_COSTS = 4  # the next mesh takes about this many times as long
 KNOWN_TO = 1e-12  # the optima have no more digits, so the figure shows no smaller gap
 
 
 def race(solvers: Collection[str], environments: Path, limit: float, quick: bool) -> Iterator[Trial]:
-    """Yield a trial for each method, and for each peer on finer and finer meshes until one takes too long."""
+    """Yield a trial for each method, and for each peer on finer and finer meshes while they fit in the limit."""
     peers = [(peer, install(peer, environments)) for peer in PEERS if peer.name in solvers]
     for cases in (TABLE_1, FED_BATCH):
         problem = cases[0].problem
@@ -37,7 +38,7 @@ def race(solvers: Collection[str], environments: Path, limit: float, quick: bool
             for size in peer.sizes[: 1 if quick else None]:
                 say(f"{problem}: {peer.name}, {size} {peer.unit}")
                 yield (trial := try_peer(peer, size, cases, environments, limit))
-                if trial.timed_out:
+                if FINER_COSTS * trial.wall_s > limit:
                     break
 
 

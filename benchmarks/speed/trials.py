@@ -21,6 +21,7 @@ from .cases import Case
 from .processes import run_command
 from .solvers import Peer
 
+BRIMFUL = 1 + 1e-12  # so that rounding never leaves the tank short of full
 COMPILE_SECONDS = 900  # the limit for a process that may have to compile the kernels
 
 
@@ -46,7 +47,7 @@ class Trial:
     import_s: float = math.nan  # starting Python and importing the solver
     first_s: float = math.nan  # after that: building the model and solving the first case
     peak_mb: float = math.nan
-    timed_out: bool = False
+    wall_s: float = math.nan
 
     @property
     def solve_s(self) -> float:
@@ -94,7 +95,7 @@ def _control(problem: Problem, breaks: list[float], values: Any) -> OpenLoop:
         return control
     # A mesh's error may leave V or s just off the target. So that this costs time and not the whole row, the clock is
     # stretched until the tank is exactly full, and the pump then stays off.
-    stretch = (problem.reactor.v_max - problem.start[1]) / (np.diff(breaks) @ values.mean(axis=1))
+    stretch = BRIMFUL * (problem.reactor.v_max - problem.start[1]) / (np.diff(breaks) @ values.mean(axis=1))
     pieces = np.concatenate([control.coefficients, np.zeros_like(control.coefficients[:1])])
     return OpenLoop(np.append(stretch * control.breaks, math.inf), pieces)
 
@@ -126,7 +127,7 @@ def _trial(
     )
     first_s = first.get("setup_s", math.nan) + first.get("solve_s", math.nan)
     costs = first.get("import_s", math.nan), first_s, finished.peak_mb
-    return Trial(solver, cases[0].problem, label, scores, *costs, finished.timed_out)
+    return Trial(solver, cases[0].problem, label, scores, *costs, finished.wall_s)
 
 
 def _score(case: Case, records: Sequence[Mapping[str, Any]]) -> Score:
