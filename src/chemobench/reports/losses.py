@@ -79,6 +79,7 @@ def loss_figure(case: Losses) -> "Figure":
     styles = style.styles_of({label: label for label in shown})
     axes.set_xscale("log")
     largest = max((loss for losses in shown.values() for loss in losses if loss < math.inf), default=1.0)
+    beyond = 2 * max(largest, LEAST_SHOWN)  # where the infinite losses are drawn
     names = []
     for row, (label, losses) in enumerate(shown.items()):
         colour, missed = styles[label].color, losses.count(math.inf)
@@ -87,8 +88,10 @@ def loss_figure(case: Losses) -> "Figure":
         axes.plot(values, row + jitter, ".", color=colour, markersize=3.5, markeredgewidth=0)
         low, median, high, _ = _quantiles(values.tolist())
         if low < math.inf:
-            axes.barh(row, min(high, 1.5 * max(largest, low)) - low, 0.6, low, color=colour, alpha=0.18, linewidth=0)
+            axes.barh(row, min(high, beyond) - low, 0.6, low, color=colour, alpha=0.18, linewidth=0)
             axes.plot([median] * 2, [row - 0.3, row + 0.3], color=style.BLACK, linewidth=1.4)
+        if missed:
+            axes.plot(beyond, row, ">", color=style.BLACK, label="missed: infinite loss")
         names.append(f"{style.plain(label)}\n{case.designs[label].kind}" + f", {missed} missed" * bool(missed))
     axes.use_sticky_edges = False
     axes.set_yticks(range(len(names)), names)
