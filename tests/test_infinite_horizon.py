@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import chemobench as cb
+from chemobench.reports.standings import comparison
 
 CASES = known("infinite-horizon")
 METHOD = "most-rapid-approach"
@@ -77,6 +78,12 @@ def test_auxiliary_value_and_its_guarantee(z1, value):
 def test_upper_bound_stands_beside_every_method():
     rows = cb.compare(cb.problem("biogas", **CASES["contois-lean"].keys), [METHOD, "casadi-collocation"])
     assert rows["upper_bound"].tolist() == pytest.approx([110.3327477637] * 2, rel=1e-10)
+
+
+def test_both_bounds_are_in_the_table_for_people():
+    table = comparison([cb.solve(cb.problem("biogas", **CASES["contois-lean"].keys), METHOD).row])
+    shown = dict(zip(table.header, table.rows[0], strict=True))
+    assert [shown["loss_bound"], shown["upper_bound"]] == pytest.approx([0.75 * 110.3327477637, 110.3327477637])
 
 
 @pytest.mark.parametrize("law", LAWS)

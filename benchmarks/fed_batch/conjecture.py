@@ -15,8 +15,8 @@ S0, V0, X0 = 2.8, 2.0, 0.1
 STRATEGIES: dict[str, int | str] = {"first peak": 1, "second peak": 2, "second, then first": "best"}
 SUBSTRATES, INOCULA, VOLUMES = (
     np.linspace(0, 5, 21),
-    np.geomspace(0.01, 15, 17),
-    np.linspace(0, V_MAX, 11),
+    np.geomspace(0.01, 15, 15),
+    np.linspace(0, V_MAX, 9),
 )  # cell edges
 LEAST_SAVING = 1e-9  # a smaller share of the time is rounding
 

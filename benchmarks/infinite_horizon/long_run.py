@@ -52,7 +52,7 @@ def average_without_a_limit(workspace: Workspace) -> None:
 
     times = np.geomspace(period / 2, control.end, 60 * (DOUBLINGS + 1) + 1)
     means = np.interp(times, path.t, path.accumulated) / times
-    figure, axes = style.figure()
+    figure, axes = style.figure(width=5.2)
     axes.semilogx(times, means, color=style.BLUE, label="mean over [0, T]")
     for (name, limit), dashes in zip(limits.items(), ("--", ":"), strict=True):
         axes.axhline(limit, color=style.VERMILION, linestyle=dashes, label=f"{name} average")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import median
 from typing import TypeVar
 
@@ -124,6 +124,7 @@ def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
         "status": lambda row: row.outcome.status,
         "objective": lambda row: row.outcome.objective,
         "gap": lambda row: row.gap,
+        **{name: partial(_own_figure, name) for name in _bounds(rows)},
         "claimed": lambda row: row.outcome.claimed,
         "claim error": _claim_error,
         "solve_s": lambda row: row.outcome.solve_s,
@@ -140,6 +141,15 @@ def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
     lines = [[read(row) for read in columns.values()] for row in rows]
     caption = "Results: the referee's objective, its shortfall from the best known value, and CPU seconds."
     return Table("comparison", caption, list(columns), lines, _ROW_FORMATS | _TIME_FORMATS)
+
+
+def _bounds(rows: Sequence[Row]) -> list[str]:
+    """Of the plug-ins' own figures, a proved bound belongs beside the objective; the rest are in results.csv."""
+    return sorted({name for row in rows for name in row.outcome.columns if name.endswith("_bound")})
+
+
+def _own_figure(name: str, row: Row) -> Cell:
+    return row.outcome.columns.get(name)
 
 
 def remarks(rows: Sequence[Row], most: int) -> Table:
