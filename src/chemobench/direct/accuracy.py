@@ -17,6 +17,7 @@ from .scaling import MAGNIFIED
 PROBES = (np.arange(24) + 0.5) / 24  # where in each interval the switching function is read
 _BETWEEN_SAMPLES = lagrange(LOBATTO, np.linspace(0, 1, 257))
 INTEGRATION = 1e-13  # as the referee's, so that the drift of a fine mesh is not lost in it
+SPENT = 1e-3  # of its start
 MOST_STEPS = 20_000  # on one interval; past this it counts as unresolved
 
 
@@ -27,7 +28,7 @@ def drift(path: Path) -> Array:
     flow, numbers = plant.polynomial(path.mesh.control_degree + 1), np.array([*problem.parameters, 1.0, 0.0])
     claimed = path.states[:, -1]
     ends = np.column_stack([np.vstack([problem.start, claimed[:-1]]), np.zeros(len(claimed))])
-    floors = 1e-2 * np.column_stack([path.scaling.slopes(ends[:, :-1]), np.full(len(ends), path.scaling.size)])
+    floors = 1e-2 * np.column_stack([_measure(path, ends[:, :-1]), np.full(len(ends), path.scaling.size)])
     no_guards = (*plant.target_tape, np.empty(0))
     for k, (first, last) in enumerate(pairwise(breaks)):
         if last > first:
@@ -37,8 +38,13 @@ def drift(path: Path) -> Array:
                 ends[k] = np.nan
     missed = ends[:, :-1] - claimed
     effect = (path.costates[:, -1] * missed).sum(axis=1) + problem.sign * (ends[:, -1] - path.earned)
-    scaled = np.abs(missed / path.scaling.slopes(claimed)).max(axis=1)
+    scaled = np.abs(missed / _measure(path, claimed)).max(axis=1)
     return np.asarray(np.nan_to_num(np.maximum(scaled, np.abs(effect) / path.scaling.size), nan=1.0))
+
+
+def _measure(path: Path, states: Array) -> Array:
+    """Return what the errors of these states are measured in. One that has died away needs no relative accuracy."""
+    return path.scaling.slopes(np.maximum(states, SPENT * np.abs(path.problem.start)))
 
 
 def switching_at_probes(path: Path) -> Array:

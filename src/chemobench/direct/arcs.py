@@ -89,7 +89,8 @@ def _read_steps(path: Path, kinds: Indices, control: int) -> list[Arc]:
     runs, arcs = _runs(path, _without_ringing(kinds), control), []
     for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
         first, stop = np.searchsorted(path.mesh.breaks, [run.start, run.end]).tolist()
-        if run.kind != Kind.FREE or stop - first == 2:
+        open_end = after is None and not path.problem.system.n_target  # where a short singular arc is common
+        if run.kind != Kind.FREE or stop - first == 2 or (stop - first == 1 and open_end):
             arcs.append(run)
         elif stop - first == 1:
             arcs += _lone_step(run, before, after, np.pad(values, 1, mode="edge")[first : first + 3], levels)

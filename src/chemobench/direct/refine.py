@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -30,6 +31,7 @@ FEASIBLE = 2e-7  # a fifth of the violation that the referee allows
 CONSTRAINED = 1e-7  # the least tolerance where a state rests on a bound, since the violation allowed is worth more
 SMALLEST_SIZE = 1e-6  # of an objective that tends to zero, as a share of its size on the plain mesh
 CANCELLED = 1e-4  # an objective whose parts cancel is resolved to the tolerance times this share of them
+HARMLESS = 1e-4  # of the tolerance: a drift that the objective does not feel costs only about its square
 NOISE = 1e-13  # of the solver and the integrator
 WORST = 0.03  # a round refines only the intervals whose shortfall is at least this share of the worst
 LEEWAY, LEAST_LEEWAY = 0.06, 1e-3  # shares of the duration by which one solve may change a phase
@@ -113,7 +115,8 @@ class _Refinement:
             shortfall = accuracy.shortfall(path)
             own = shortfall.sum(axis=(1, 2)) + accuracy.caution(path)
             stalls = stalls + 1 if abs(path.merit - before) <= tolerance * path.scaling.size else 0
-            settled = (stalls or own.sum() <= tolerance) and _unchanged(mesh, path, structure)
+            small = own.sum() <= tolerance and not _held_back(mesh, path)
+            settled = (stalls or small) and _same_arcs(mesh, structure)
             if found and (settled or stalls >= PATIENCE):
                 self.seen.append(replace(found, converged=True))
                 return self._prune(self.seen[-1], structure)
@@ -145,17 +148,15 @@ class _Refinement:
         """Return the solution if a simulation bears it out, and into how many pieces to cut each interval."""
         found, excess = self._simulate(path)
         self.seen.append(found)
-        drift = accuracy.drift(path)
-        if drift.max() > self.allowed_drift:
-            return None, _pieces(3 * drift / self.allowed_drift, order=6)
-        pieces = _pieces(excess / FEASIBLE, order=3)
-        misstated = abs(found.merit - path.merit) > 3 * self.tolerance * path.scaling.size
-        if found.violation <= FEASIBLE and not (misstated and drift.max() > NOISE):
+        drift, pieces = accuracy.drift(path), _pieces(excess / FEASIBLE, order=3)
+        misstated = abs(found.merit - path.merit) > self.tolerance * path.scaling.size and drift.max() > NOISE
+        if found.violation <= FEASIBLE and not misstated and drift.max() ** 2 <= HARMLESS * self.tolerance:
             return found, pieces
-        if misstated or found.violation > excess.max():  # small errors have added up
-            self.allowed_drift = max(drift.max() / 10, NOISE)
-            pieces = np.maximum(pieces, _pieces(drift / self.allowed_drift, order=6))
-        return None, pieces
+        if drift.max() <= self.allowed_drift and (misstated or found.violation > excess.max()):
+            self.allowed_drift = max(drift.max() / 10, NOISE)  # small errors have added up
+        return None, np.maximum(
+            pieces, _pieces(3 * drift / self.allowed_drift, order=6) ** (drift > self.allowed_drift)
+        )
 
     def _simulate(self, path: Path) -> tuple[Refined, Array]:
         try:
@@ -196,15 +197,14 @@ def _pieces(excess: Array, order: int) -> Indices:
     return np.asarray(np.clip(np.ceil(excess ** (1 / order)), 1, 4), dtype=np.int64)
 
 
-def _unchanged(mesh: Mesh, path: Path, structure: Structure) -> bool:
-    """Whether the solver has kept the arcs that it was given, and has not been stopped from stretching one."""
-    given = [np.count_nonzero(np.diff(kinds)) + 1 for kinds in mesh.kinds.T]
-    same = all(len(arcs) == count for arcs, count in zip(structure, given, strict=True))
-    same &= all(arcs[0].kind == kind for arcs, kind in zip(structure, mesh.kinds[0], strict=True))
-    return same and not _held_back(mesh, path)
+def _same_arcs(mesh: Mesh, structure: Structure) -> bool:
+    """Whether the solver has kept the arcs that it was given."""
+    given = [[kind for kind, _ in groupby(kinds)] for kinds in mesh.kinds.T.tolist()]
+    return given == [[arc.kind for arc in arcs] for arcs in structure]
 
 
 def _held_back(mesh: Mesh, path: Path) -> bool:
+    """Whether a phase has changed by all that it was allowed to."""
     before, after = mesh.phase_lengths, path.mesh.phase_lengths
     limited = (after > 0.99 * MOST_STRETCH * before) | (np.abs(after - before) > 0.99 * mesh.leeway)
     return len(before) > 1 and bool(limited.any())

@@ -17,6 +17,8 @@ BOUND_SLACK = 1e-9
 DOMAIN_SLACK = 1e-4
 IDLE_SLACK = 1e-6  # the same for a bound that no control can break; a pole may lie just beyond it
 TARGET_MARGIN = 1e-9  # an inequality at the end is met by this much, so that the replay meets it too
+UNDERFLOW = -150.0  # a logarithm below this counts as this in the rates, or their ratio to the state would be 0/0
+VANISHED = 1e-30  # of its start: a guess that has a state lower, or negative by rounding, has it here
 OUTGROWN = 4.0  # times its scale: a state that gets larger is scaled anew
 MAGNIFIED = 100.0  # the objective's scaled size, which gives each interval a share of about one
 
@@ -46,7 +48,7 @@ class Model:
 def _model(system: System, logarithmic: tuple[bool, ...]) -> Model:
     t, y, v, p = system.symbols()
     sizes, reach, weight = ca.SX.sym("size", y.numel()), ca.SX.sym("reach", v.numel()), ca.SX.sym("weight")
-    x = sizes * ca.vertcat(*(ca.exp(y[i]) if log else y[i] for i, log in enumerate(logarithmic)))
+    x = sizes * ca.vertcat(*(ca.exp(ca.fmax(y[i], UNDERFLOW)) if log else y[i] for i, log in enumerate(logarithmic)))
     slopes = ca.vertcat(*(x[i] if log else sizes[i] for i, log in enumerate(logarithmic)))
     numbers, point = ca.vertcat(p, sizes, reach, weight), (t, x, reach * v, p)
     motion = ca.vertcat(system.rates(*point) / slopes, weight * system.running(*point))
@@ -92,8 +94,15 @@ class Scaling:
 
     @cached_property
     def logarithmic(self) -> tuple[bool, ...]:
-        starts = zip(proportional(self.problem.system), self.problem.start, strict=True)
-        return tuple(grows and start > 0 for grows, start in starts)
+        problem, start = self.problem, np.array(self.problem.start)
+        chosen = np.array(proportional(problem.system)) & (start > 0)
+        # A reactant, which starts at its largest and is only used up, would have its logarithm run off to no purpose.
+        if (large := chosen & (2 * start > problem.state_scales)).any():
+            limits = np.array(problem.control_bounds).T
+            controls = np.where(np.isfinite(limits), limits, _OUTWARD * problem.control_scales)
+            rows = np.hstack([np.tile([0.0, *start], (2, 1)), controls])
+            chosen &= ~large | (_rate_tape(problem.system).bind(problem.parameters).map(rows) >= 0).any(axis=0)
+        return tuple(chosen.tolist())
 
     @cached_property
     def sizes(self) -> Array:
@@ -121,9 +130,13 @@ class Scaling:
         weight = -problem.sign * MAGNIFIED / self.size
         return np.array([*problem.parameters, *self.sizes, *problem.control_scales, weight])
 
+    @cached_property
+    def _least(self) -> Array:
+        return np.asarray(VANISHED * np.where(self.logarithmic, self.problem.start / self.sizes, 1.0))
+
     def encode(self, states: Array) -> Array:
         shares = states / self.sizes
-        return np.where(self.logarithmic, np.log(np.maximum(shares, 1e-300)), shares)
+        return np.where(self.logarithmic, np.log(np.maximum(shares, self._least)), shares)
 
     def decode(self, scaled: Array) -> Array:
         shares = np.where(self.logarithmic, np.exp(np.minimum(scaled, 700)), scaled)

@@ -12,9 +12,10 @@ from chemobench.errors import SolveError
 from .casadi_programme import CasadiProgramme
 from .guesses import Simulated, simulated_guesses, straight_guess
 from .mesh import Mesh
-from .path import Path
+from .path import Path, hamiltonian_tape
 from .programme import Programme, Transcribe, final_times
 from .scaling import Scaling
+from .strategies import control_range
 
 P = TypeVar("P", bound=Programme)
 
@@ -24,16 +25,33 @@ SHORT = 4.0  # time scales: a longer horizon needs more intervals, and leaves ti
 USUAL_ITERATIONS = 50  # of one start; where they take far more, the search makes do with fewer
 PERSISTENCE = 3  # the search goes on, to this many times its starts, until it has met its best optimum twice
 
+_SCAN = np.geomspace(1e-4, 1, 96)  # shares of a state's scale
+
 
 def default_effort(problem: Problem) -> tuple[int, int]:
     """Return the intervals and the starts for a problem. A target or a free end brings more local optima."""
     size = len(problem.start) * len(problem.control_bounds)
     aimed = bool(problem.system.n_target) or not isinstance(problem.horizon, Fixed)
     simple = size <= 2 and problem.system.affine and np.isfinite(problem.control_bounds).all()
-    simple &= not (aimed or problem.state_constrained)
+    rugged = _rugged(problem)
+    simple &= not (aimed or rugged or problem.state_constrained)
     span = final_times(problem)[0] / problem.time_scale
     intervals = (16 if simple else 40) + 2 * round(3 * math.log(max(span / SHORT, 1.0)))
-    return intervals, 8 if aimed else 2 if simple and span <= SHORT else 5
+    return intervals, 8 if aimed or rugged else 2 if simple and span <= SHORT else 5
+
+
+def _rugged(problem: Problem) -> bool:
+    """Whether the running objective has several peaks along some state. Each may then hold an optimum of its own."""
+    n, (low, high) = len(problem.start), control_range(problem)
+    states = np.where(np.eye(n)[:, None], _SCAN[:, None], 0.5) * problem.state_scales
+    rows = np.concatenate(
+        [np.zeros((n, len(_SCAN), 1)), states, np.tile((low + high) / 2, (n, len(_SCAN), 1))], axis=-1
+    )
+    tape = hamiltonian_tape(problem.system).bind(problem.sign, problem.parameters)
+    worth = problem.sign * tape.map(rows.reshape(n * len(_SCAN), -1))[:, 0].reshape(n, -1)
+    with np.errstate(invalid="ignore"):
+        rising = np.diff(worth) >= -1e-9 * np.abs(worth[:, 1:])
+    return bool((np.count_nonzero(np.diff(rising), axis=1) > 1).any())
 
 
 def local_optima(
@@ -44,10 +62,11 @@ def local_optima(
     transcribe: Transcribe = CasadiProgramme,
 ) -> list[Path]:
     """Return the distinct local optima that a problem with a finite horizon has on a plain mesh, the best first."""
-    least = starts or default_effort(problem)[1]
+    usual_intervals, usual_starts = default_effort(problem)
+    least = starts or usual_starts
     guesses = simulated_guesses(problem, TRIALS * least, seed)
-    programme = first_programme(problem, guesses, intervals, transcribe)
-    if least > 2 and not isinstance(problem.horizon, FirstEntry):
+    programme = first_programme(problem, guesses, intervals or usual_intervals, transcribe)
+    if not isinstance(problem.horizon, FirstEntry) and (problem.system.n_equal or guesses[0].miss):
         guesses.insert(1, straight_guess(problem))
     found: list[Path] = []
     failure, iterations = None, 0
