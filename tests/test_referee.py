@@ -210,3 +210,10 @@ def test_a_running_objective_that_vanishes_at_a_bound_does_not_stall_the_replay(
     verdict = judge(problem, OpenLoop.interpolate([0, 30], [0, 0.5, 1], [[1 - 1e-9, 1 - 2e-9, 1 - 1e-9]]))
     assert 0 < verdict.objective < 1e-6
     assert len(verdict.trajectory.samples) < 20_000
+
+
+@pytest.mark.parametrize("shortfall", [1e-13, 0, -1e-13])
+def test_a_tank_filled_to_within_rounding_is_full_though_the_control_goes_on(shortfall):
+    keys = {"growth": "s/(0.01 + s)", "s_in": 10, "s_ref": 1, "v_max": 50, "q_max": 5, "s0": 0.1, "v0": 5, "x0": 100}
+    verdict = judge(build("fed-batch", **keys), OpenLoop.steps([0, 9 * (1 - shortfall), np.inf], [5, 0]))
+    assert verdict.objective == pytest.approx(9, rel=1e-12)

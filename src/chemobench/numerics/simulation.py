@@ -202,7 +202,10 @@ class Simulation:
         if ending == BROKE_DOWN:
             raise SolveError(f"the control or the rates are NaN or unbounded at t = {self.t:.8g}, {self.place()}")
         if self._watching:  # a surface, or the end of a phase, may lie on the target too
-            self.entered = self.target_miss() <= (ENTRY_SLACK if 0 <= ending < n_target else 0)
+            rows, n_equal = self.target_rows(), self.problem.system.n_equal
+            # Without an event, an inequality gets no slack: the state may only be tending to its edge.
+            inside = (rows[n_equal:] <= (ENTRY_SLACK if ending >= 0 else 0)).all()
+            self.entered = bool(inside and (np.abs(rows[:n_equal]) <= ENTRY_SLACK).all())
         return ending
 
     def _last_sample(self) -> Array:
