@@ -88,12 +88,6 @@ def guessed(arcs: Arcs) -> Iterator[Arcs]:
     duration, bangs = arcs[-1].end, (Kind.MAX, Kind.MIN)
     shortest = min(arc.end - arc.start for arc in arcs)
     sliver = SLIVER * min(shortest, duration / 4)
-    free = [arc for arc in arcs if arc.kind == Kind.FREE]
-    if len(free) > 1:  # a mesh may break up a singular arc whose control is near a bound
-        yield painted(arcs, Kind.FREE, free[0].start, free[-1].end)
-    for before, arc, after in zip(arcs, arcs[1:], arcs[2:], strict=False):
-        if after.kind == Kind.FREE and before.kind != Kind.FREE:  # or miss its beginning
-            yield painted(arcs, Kind.FREE, arc.start, free[-1].end)
     if arcs[0].kind == Kind.FREE:
         yield from (painted(arcs, kind, 0.0, sliver) for kind in bangs)
     if arcs[-1].kind == Kind.FREE:
@@ -105,6 +99,14 @@ def guessed(arcs: Arcs) -> Iterator[Arcs]:
     for before, after in pairwise(arcs):
         (third,) = set(KINDS) - {before.kind, after.kind}
         yield painted(arcs, third, before.end - 2 * sliver, before.end + 2 * sliver)
+
+
+def joined(arcs: Arcs, approach: Arc | None) -> Iterator[Arcs]:
+    """A singular control very near a bound, as that for a trace of biomass, shows as that bound or in pieces."""
+    for last in [arc for arc in arcs[1:] if arc.kind == Kind.FREE][:-3:-1]:
+        if approach:
+            yield painted(painted(arcs, Kind.FREE, 0.0, last.end), *approach)
+        yield painted(arcs, Kind.FREE, arcs[0].end, last.end)
 
 
 def _without(arcs: Arcs, k: int) -> Arcs:

@@ -23,7 +23,7 @@ Kinds = tuple[Kind, ...]  # what each control does on one leg
 # The conditions that the junction tape offers for each control.
 SWITCHING, SWITCHING_RATE, AT_MIN, AT_MAX = _CONDITIONS = range(4)
 
-PULL = 0.5  # in a time scale: enough to forget errors, and too little to make the flow stiff
+PULL = 1.0  # in a time scale: enough to forget errors, and too little to make the flow stiff
 
 
 class Flows:
@@ -61,8 +61,8 @@ class Flows:
         legendre_clebsch = h.under(self._idle, ca.jacobian(second, h.u))
         if legendre_clebsch.is_zero():
             return None
-        # Baumgarte's terms vanish on the arc. Off it they pull back, where errors would grow with its length squared.
-        restoring = self._pull * (2 * self._switching_rate + self._pull * h.switching)
+        # Baumgarte's term vanishes on the arc. Off it it pulls back, where errors would grow with its length squared.
+        restoring = self._pull * self._switching_rate
         control = -h.under(self._idle, second + restoring) / legendre_clebsch
         field, value = h.under(control, h.canonical), h.under(self._idle, h.value)
         return Flow(h, self._settings, field, control, value, legendre_clebsch)

@@ -3,6 +3,10 @@
 import numpy as np
 
 from chemobench.arrays import Array
+from chemobench.core import Problem
+from chemobench.direct.mesh import Arc, Kind
+from chemobench.indirect.extremal import Leg
+from chemobench.indirect.mesh import measure
 from chemobench.indirect.shooting import Shooting
 from chemobench.numerics.tape import Tape
 
@@ -21,14 +25,26 @@ def projected(shooting: Shooting) -> Array:
             moving = np.arange(max(own.start, 1), own.stop)
             for _ in range(MOST_STEPS):
                 sizes = np.maximum(shooting.sizes[moving], np.abs(nodes[moving]))
-                step = _step(leg.entry, times[moving], nodes[moving], sizes)
+                step, _ = _step(leg.entry, times[moving], nodes[moving], sizes)
                 nodes[moving] += step
                 if not len(moving := moving[np.abs(step / sizes).max(axis=1) > ENOUGH]):
                     break
     return z
 
 
-def _step(junction: Tape, t: Array, y: Array, sizes: Array) -> Array:
+def approach(problem: Problem, bang: Leg, y: Array) -> Arc | None:
+    """Return the first arc that would reach the singular surface from y if the plant had no motion of its own."""
+    if flows_of(problem.system).singular is None or bang.entry is None:
+        return None
+    point, total, ((low, high),) = y[None].copy(), 0.0, problem.control_bounds
+    for _ in range(MOST_STEPS):
+        step, dose = _step(bang.entry, np.zeros(1), point, measure(problem, bang.flow.hamiltonian, point)[0])
+        point, total = point + step, total + float(dose[0])
+    length = abs(total) / (high - low)
+    return Arc(Kind.MAX if total > 0 else Kind.MIN, 0.0, length) if 0 < length < problem.time_scale else None
+
+
+def _step(junction: Tape, t: Array, y: Array, sizes: Array) -> tuple[Array, Array]:
     """A pulse of the control, which is what a rough control gets wrong, mends the rate. The costates mend H_u."""
     n = y.shape[1] // 2
     switching, rate, pulse = _conditions(junction, t, y)
@@ -39,7 +55,7 @@ def _step(junction: Tape, t: Array, y: Array, sizes: Array) -> Array:
     dose /= np.maximum(np.abs(dose * pulse / sizes).max(axis=1, keepdims=True) / LONGEST, 1.0)
     # The midpoint rule keeps what no pulse changes, such as a trace of biomass that is a difference of two states.
     step = shift + dose * _conditions(junction, t, y + shift + dose / 2 * pulse)[2]
-    return np.where(np.isfinite(step), step, 0.0)
+    return np.where(np.isfinite(step), step, 0.0), dose[:, 0]
 
 
 def _conditions(junction: Tape, t: Array, y: Array) -> tuple[Array, Array, Array]:

@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from chemobench.arrays import Array
 from chemobench.core import OpenLoop, Problem
@@ -21,7 +22,7 @@ from chemobench.indirect.shooting import Shooting
 
 from . import checks, edits
 from .flows import Kinds, flows_of
-from .projection import projected
+from .projection import approach, projected
 
 MOST_ATTEMPTS = 24  # past this, a finer coarse solve is the better investment
 MOST_VISITS = 3  # to one sequence of arcs, from different guesses
@@ -71,26 +72,13 @@ class _Attempt:
 class Search:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem, self.tolerance, self.flows = problem, tolerance, flows_of(problem.system)
+        self._bang = self.flows.legs(problem, [(Kind.MIN,) * len(problem.control_bounds)])[0]
         self._queue: deque[_Attempt] = deque()
         self._pardoned: tuple[float, Checked] | None = None
         self._reason = ""
 
     def run(self, seed: Path) -> Checked:
-        sketch, structure = sketch_of(seed), detect_arcs(seed)
-        bang = self.flows.legs(self.problem, [(Kind.MIN,) * len(structure)])[0]
-        first = _Attempt(structure, Ending.read(self.problem, bang, seed.duration, sketch.y[-1]), sketch)
-        if not seed.mesh.control_degree:
-            self._queue.extend(
-                self._varied(first, lambda arcs: edits.reread(arcs, seed)) if len(structure) == 1 else ()
-            )
-        if self._possible(structure):
-            self._queue.append(first)
-        elif any(arc.kind == Kind.BOUNDARY for arcs in structure for arc in arcs):
-            raise Unsupported("the optimum follows a state bound, which only the direct methods do")
-        elif not self._queue:
-            raise Unsupported(
-                "the optimum has a singular arc that is of higher order, or shared between several controls"
-            )
+        self._begin(seed)
         visits: Counter[object] = Counter()
         while self._queue and visits.total() < MOST_ATTEMPTS:
             attempt = self._queue.popleft()
@@ -102,6 +90,21 @@ class Search:
         if self._pardoned:
             return self._pardoned[1]
         raise SolveError(self._reason)
+
+    def _begin(self, seed: Path) -> None:
+        sketch = sketch_of(seed)
+        ending = Ending.read(self.problem, self._bang, seed.duration, sketch.y[-1])
+        duration = ending.final_time(self.problem, seed.duration)
+        structure = tuple(edits.settled(arcs, duration) for arcs in detect_arcs(seed))
+        first = _Attempt(structure, ending, sketch)
+        if len(structure) == 1 and not seed.mesh.control_degree:
+            self._queue.extend(self._varied(first, lambda arcs: edits.reread(arcs, seed)))
+        if self._possible(structure):
+            self._queue.append(first)
+        elif any(arc.kind == Kind.BOUNDARY for arcs in structure for arc in arcs):
+            raise Unsupported("the optimum follows a state bound, which only the direct methods do")
+        elif not self._queue:
+            raise Unsupported("the optimum has a singular arc of higher order, or one among several controls")
 
     def _pruned(self, found: Checked) -> Checked:
         """Do without the shortest arcs if the checks allow. An arc of no length is a double root of the equations, and
@@ -119,15 +122,7 @@ class Search:
         z, converged, evaluations = newton(shooting, projected(shooting), self.tolerance)
         ends = shooting.ends(z).tolist()
         moved, duration = _moved(attempt.structure, owners, ends), ends[-1]
-        log.debug(
-            "%s -> %s %s %s %s %s",
-            _spell(attempt.structure),
-            ends,
-            converged,
-            evaluations,
-            attempt.ending,
-            len(shooting.sizes),
-        )
+        log.debug("%s: converged %s after %d, to %s", _spell(attempt.structure), converged, evaluations, ends)
         crossed = any(b < a - edits.TOUCHING * duration for a, b in zip([0.0, *ends], ends, strict=False))
         if crossed and duration > 0:
             self._note(attempt, "an arc comes out with a negative length")
@@ -138,7 +133,7 @@ class Search:
         if crossed or not converged:
             self._note(attempt, "Newton's method does not converge")
             if not attempt.hunch:
-                self._queue.extend(self._varied(replace(attempt, hunch=True), edits.guessed))
+                self._guess(attempt)
             return None
         structure = tuple(tidy(arcs, edits.TOUCHING * duration) for arcs in moved)
         try:
@@ -158,10 +153,10 @@ class Search:
         fault = checks.worst_fault(
             problem, path, checks.kinds_at_samples(sequence, pieces), max(size, 1e-3 * shooting.worth)
         )
-        log.debug("    %s %s %s", objective, fault and repr(fault), ending)
+        log.debug("    objective %.12g, fault: %s", objective, fault)
         if (time := checks.breaks_legendre_clebsch(path)) is not None:
             self._note(attempt, f"the Legendre-Clebsch condition fails at t = {time:.6g}")
-            self._queue.extend(self._varied(replace(attempt, hunch=True), edits.guessed))
+            self._guess(attempt)
             return None
         if checks.hamiltonian_drifts(problem, path, shooting.worth):
             self._note(attempt, "the Hamiltonian is not constant")
@@ -178,6 +173,10 @@ class Search:
             structure = tuple(edits.settled(arcs, ending.final_time(problem, duration)) for arcs in attempt.structure)
             self._queue.appendleft(replace(attempt, structure=structure, ending=ending))
         return None if fault or ending != attempt.ending else found
+
+    def _guess(self, attempt: _Attempt) -> None:
+        hunch, first = replace(attempt, hunch=True), approach(self.problem, self._bang, attempt.sketch.y[0])
+        self._queue.extend(self._varied(hunch, lambda arcs: chain(edits.joined(arcs, first), edits.guessed(arcs))))
 
     def _varied(
         self, attempt: _Attempt, edit: Callable[[edits.Arcs], Iterable[edits.Arcs]], controls: Iterable[int] = ()
