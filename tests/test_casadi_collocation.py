@@ -2,14 +2,14 @@ import math
 
 import numpy as np
 import pytest
-
 from cases import MONOD, build, known, solved
+from published import PUBLISHED, between, denbigh, problem, state
+
 from chemobench.direct import ipopt
 from chemobench.direct.assembly import solver_for
 from chemobench.direct.search import default_effort
 from chemobench.methods.casadi_collocation import CasadiCollocation
 from chemobench.runner.attempt import attempt
-from published import PUBLISHED, between, denbigh, problem, state
 
 METHOD = "casadi-collocation"
 BIOGAS, FED_BATCH, ENDLESS = known("biogas"), known("fed-batch"), known("infinite-horizon")

@@ -16,11 +16,12 @@ Cases = dict[str, dict[str, Any]]
 
 
 def report(workspace: Workspace) -> None:
-    cases = {case["name"]: case for case in tomllib.loads(SUITE.read_text(encoding="utf-8"))["case"]}
+    suite = tomllib.loads(SUITE.read_text(encoding="utf-8"))
+    cases = {case["name"]: case for case in suite["case"]}
     rows = workspace.run(SUITE)
     ours = rows[(rows["method"] == OURS) & (rows["status"] == "ok")].set_index("case")
     _optima(workspace, cases, ours)
-    _methods(workspace, cases, rows)
+    _methods(workspace, cases, suite["methods"], rows)
     _controls(workspace, cases, ours)
 
 
@@ -44,14 +45,18 @@ def _optima(workspace: Workspace, cases: Cases, ours: pd.DataFrame) -> None:
     workspace.table("optima", table, caption, formats={OURS: ".8g", "gap": ".1e"})
 
 
-def _methods(workspace: Workspace, cases: Cases, rows: pd.DataFrame) -> None:
+def _methods(workspace: Workspace, cases: Cases, methods: list[str], rows: pd.DataFrame) -> None:
     cells = [
         f"{value:.8g}" if status == "ok" else status
         for value, status in zip(rows["objective"], rows["status"], strict=True)
     ]
     grid = rows.assign(cell=cells).pivot(index="case", columns="method", values="cell")
-    table = grid.reindex(index=list(cases), columns=rows["method"].unique()).reset_index()
-    workspace.table("methods", table, "The refereed objective of each general method, or the status of its row.")
+    table = grid.reindex(index=list(cases), columns=methods).fillna("not run").reset_index()
+    caption = (
+        "The refereed objective of each general method, or the status of its row. The slowest rows are not run; "
+        f"the head of {SUITE.name} says how to run them."
+    )
+    workspace.table("methods", table, caption)
     remarks = rows[rows["message"].fillna("") != ""].groupby(["method", "message"], sort=False)["case"].agg(", ".join)
     table = remarks.rename("cases").reset_index().sort_values("method", kind="stable")
     workspace.table("reasons", table[["method", "cases", "message"]], "Why a method declined a case, or its caveat.")

@@ -24,8 +24,9 @@ from .scaling import Scaling
 TOLERANCE = 1e-8
 ROUNDS = 30
 MOST_INTERVALS = 600
-WORK = 20_000  # iterations times unknowns, for each round allowed: past their sum a feasible solution has to do
+WORK = 25_000  # iterations times unknowns, for each round allowed: past their sum a feasible solution has to do
 USUAL_ITERATIONS = 60  # of a hard programme
+DENSE_PHASES = 20  # each phase fills a column of the matrices, and this many double the cost of an iteration
 RESOLVED = 1e-3  # the drift below which a plain mesh can be trusted to show the arcs
 FEASIBLE = 2e-7  # a fifth of the violation that the referee allows
 CONSTRAINED = 1e-7  # the least tolerance where a state rests on a bound, since the violation allowed is worth more
@@ -67,7 +68,7 @@ class _Refinement:
         self.plain, self.tolerance, self.rounds, self.transcribe = plain, tolerance, rounds, transcribe
         self.least_size = SMALLEST_SIZE * plain.scaling.size
         self.allowed_drift = min(tolerance, FEASIBLE / 4)
-        self.work, self.allowed_work = 0, WORK * rounds
+        self.work, self.allowed_work = 0.0, WORK * rounds
         self.seen: list[Refined] = []
 
     def run(self) -> Refined:
@@ -84,7 +85,7 @@ class _Refinement:
         return max([*self.seen, self._simulate(self.plain)[0]], key=lambda each: each.rank)
 
     def _solve(self, mesh: Mesh, guess: Path) -> Path:
-        size = mesh.times.size * len(guess.problem.start)
+        size = mesh.times.size * len(guess.problem.start) * (1 + len(mesh.phase_lengths) / DENSE_PHASES)
         content = self.work + USUAL_ITERATIONS * size > self.allowed_work and any(each.rank[0] for each in self.seen)
         if content or self.rounds <= 0 or len(mesh) > MOST_INTERVALS:
             raise SolveError("refinement has reached its limit")
