@@ -217,3 +217,9 @@ def test_a_tank_filled_to_within_rounding_is_full_though_the_control_goes_on(sho
     keys = {"growth": "s/(0.01 + s)", "s_in": 10, "s_ref": 1, "v_max": 50, "q_max": 5, "s0": 0.1, "v0": 5, "x0": 100}
     verdict = judge(build("fed-batch", **keys), OpenLoop.steps([0, 9 * (1 - shortfall), np.inf], [5, 0]))
     assert verdict.objective == pytest.approx(9, rel=1e-12)
+
+
+def test_the_residual_counts_only_the_room_that_an_end_condition_leaves():
+    states = {"x": {"start": 0, "rate": "u", "end": {"max": 0.5}}}
+    problem = build("custom", horizon=1, maximize={"running": "u"}, controls={"u": {"min": 0, "max": 1}}, states=states)
+    assert judge(problem, OpenLoop.constant(0.499)).pmp_residual == pytest.approx(0.001 / 0.499)

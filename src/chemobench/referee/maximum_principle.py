@@ -19,7 +19,7 @@ from chemobench.numerics.trajectory import Trajectory
 
 from .costates import costates_along
 
-ACTIVE = 1e-5  # a scaled constraint within this of its bound may carry a multiplier
+ACTIVE = 1e-5  # of its scale: a state this near to its bound may carry a multiplier
 MAX_STEPS = 100_000  # past this the check would cost more than the replay by far
 FITTED_SAMPLES = 2_000  # the multipliers are fitted on at most about this many samples
 
@@ -45,8 +45,7 @@ def check_maximum_principle(problem: Problem, trajectory: Trajectory) -> Optimal
     by_state, by_control, running = values[:, :, :n], values[:, :, n:-1], values[:, :, -1, n]
     # Column 0 belongs to the objective and the others to the rows of the target.
     end = at_end(samples[-1, -1]).reshape(n + 2, -1)
-    active = [0] + [k for k in range(1, end.shape[1]) if k <= problem.system.n_equal or end[n + 1, k] >= -ACTIVE]
-    final = np.vstack([end[:n, active], np.eye(1, len(active))])
+    final = np.vstack([end[:n], np.eye(1, end.shape[1])])
     if decay and decay * final_time < 0.99 * FORGOTTEN:  # the state rests from here on
         resting = decay * np.eye(n) - by_state[-1, -1, :, :n]
         if not np.isfinite(resting).all() or np.linalg.matrix_rank(resting) < n:
@@ -55,7 +54,7 @@ def check_maximum_principle(problem: Problem, trajectory: Trajectory) -> Optimal
     costates = costates_along(values, weights.sum(axis=1), final)
     size = float((weights * np.abs(running)).sum() + abs(end[n + 1, 0]))
     slopes = by_control @ costates
-    gains = (slopes * weights[..., None, None]).reshape(-1, len(active))
+    gains = (slopes * weights[..., None, None]).reshape(-1, end.shape[1])
     controls = trajectory.step_controls
     bounds, reach = np.array(problem.control_bounds), problem.control_scales
     down = np.clip(bounds[:, 0] - controls, -reach, 0).ravel()
@@ -64,18 +63,18 @@ def check_maximum_principle(problem: Problem, trajectory: Trajectory) -> Optimal
         lower, upper = (
             (problem.horizon.lower, problem.horizon.upper) if isinstance(problem.horizon, Free) else (0, np.inf)
         )
-        gains = np.vstack([gains, values[-1, -1, -1] @ final + end[n, active]])
+        gains = np.vstack([gains, values[-1, -1, -1] @ final + end[n]])
         down = np.append(down, np.clip(lower - final_time, -final_time, 0))
         up = np.append(up, np.clip(upper - final_time, 0, final_time))
     if not (size > 0 and np.isfinite(gains).all()):
         return None
-    multipliers = np.array([problem.sign])
-    if len(active) > 1:
-        free = [k <= problem.system.n_equal for k in active[1:]]
-        fitted = _fit_multipliers(problem.sign * gains[:, 0] / size, gains[:, 1:], down, up, free)
-        multipliers = np.append(multipliers, size * fitted)
+    multipliers, unused = np.array([problem.sign]), 0.0
+    if problem.system.n_target:
+        room = np.maximum(-end[n + 1, 1 + problem.system.n_equal :], 0)  # that each inequality still leaves
+        fitted = _fit_multipliers(problem.sign * gains[:, 0] / size, gains[:, 1:], down, up, room)
+        multipliers, unused = np.append(multipliers, size * fitted), -float(fitted[problem.system.n_equal :] @ room)
     gain = gains @ multipliers
-    residual = float(np.maximum(gain * down, gain * up).sum()) / size
+    residual = float(np.maximum(gain * down, gain * up).sum()) / size + unused
     return Optimality(residual, (slopes @ multipliers)[trajectory.distinct].reshape(-1, m))
 
 
@@ -101,7 +100,7 @@ def _touches_state_bound(problem: Problem, trajectory: Trajectory) -> bool:
     return bool((near & ~np.logical_and.accumulate(near)).any() or near[-1].any())
 
 
-def _fit_multipliers(own: Array, others: Array, down: Array, up: Array, free: list[bool]) -> Array:
+def _fit_multipliers(own: Array, others: Array, down: Array, up: Array, room: Array) -> Array:
     """Return the multipliers of the target's rows that make the residual least.
 
     They are the dual values of the linear programme "gain most, and keep the target met to first order".
@@ -111,13 +110,14 @@ def _fit_multipliers(own: Array, others: Array, down: Array, up: Array, free: li
     width = up - down
     chosen = np.unique(np.linspace(0, len(own) - 1, min(len(own), FITTED_SAMPLES)).round().astype(int))
     share = np.where(chosen < len(own) - 1, len(own) / len(chosen), 1.0) * width[chosen]
-    rows, equal = (others[chosen] * share[:, None]).T, np.array(free)
+    rows = (others[chosen] * share[:, None]).T
+    equal = np.arange(len(rows)) < len(rows) - len(room)
     limits = np.column_stack([down[chosen], up[chosen]]) / np.where(width > 0, width, 1.0)[chosen, None]
     zeros, magnified = np.zeros(len(rows)), 1e4  # so that the solver's absolute tolerances are far below the residual
     programme = linprog(
         -magnified * own[chosen] * share,
         magnified * rows[~equal],
-        zeros[~equal],
+        magnified * room,
         magnified * rows[equal],
         zeros[equal],
         limits.tolist(),
