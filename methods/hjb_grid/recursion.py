@@ -20,6 +20,7 @@ from .penalty import Penalty
 from .value import ValueFunction
 
 SETTLED = 1e-4  # the relative change of the gain of one more step, between two checks, that counts as none
+STRANDED = 0.2  # interpolation leaks to nodes that never reach the target; up to this share, that is no failure
 MAX_SWEEPS = 2**14
 
 
@@ -65,8 +66,11 @@ class Recursion:
             values = self._sweep(table, values)
             before, total = total, self._from_start(values)
             if isinstance(horizon, FirstEntry):
-                if count > 1 and abs(total - before) * count <= SETTLED * abs(total):
+                leak = abs(total - before) * count / (abs(total) or 1.0)
+                stranded = count % check == 0 and leak <= STRANDED and abs(total - before) >= 0.99 * earlier
+                if count > 1 and (leak <= SETTLED or stranded):
                     return self._result(values[None], total, count)
+                earlier = abs(total - before) if count % check == 0 else earlier
             elif count == check:
                 gain, check = total - before, math.ceil(1.3 * count)
                 if abs(gain - earlier) <= SETTLED * abs(total / count):
