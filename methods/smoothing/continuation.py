@@ -13,7 +13,7 @@ from chemobench.indirect.extremal import Extremal
 from .family import Family, Point
 
 # As shares of the objective. A large epsilon converges most easily, but its branch may lead to another optimum.
-FIRST_EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+FIRST_EPSILONS = (0.1, 0.03, 0.2, 0.01, 0.5, 1e-3, 1e-4)
 FIRST_STRIDE, LONGEST_STRIDE, SHORTEST_STRIDE = math.log(2), math.log(5), math.log(1.02)
 QUICK = 5  # evaluations: after a step that took no more, the next is longer
 MOST_STEPS = 80

@@ -24,7 +24,8 @@ from .completion import completed
 from .layers import Layer, found_again, layers_of, node_times, pinned_legs, thin
 
 TOLERANCE = 1e-9  # of the integrator and of Newton's method: far below what smoothing itself costs
-FIRST_BUDGET, STEP_BUDGET = 60, 12  # evaluations of the shooting equations, from a coarse guess and from a prediction
+FIRST_BUDGET, STEP_BUDGET = 250, 12  # evaluations of the shooting equations, from a coarse guess and from a prediction
+MOST_WORK = 50_000  # evaluations times nodes: a fine mesh gets a smaller first budget
 NUDGE = 1e-3  # the relative change of epsilon that gives the tangent of the path
 MOST_ENDINGS = 4
 
@@ -124,6 +125,7 @@ class Family:
     def _solve(self, epsilon: float, shooting: Shooting, z: Array, budget: int) -> Point | None:
         problem = self.problem
         for _ in range(MOST_ENDINGS):
+            budget = min(budget, max(MOST_WORK // len(shooting.sizes), STEP_BUDGET))
             z, converged, evaluations = newton(shooting, z, TOLERANCE, budget)
             duration = float(shooting.ends(z)[-1])
             log.debug(

@@ -24,6 +24,7 @@ from chemobench.numerics.tape import Tape
 ASIDE = 1e-3  # of the shorter arc: how far from a switch the control is read on either side
 JUMP = 1e-4  # of the control's range: a smaller change makes no layer
 THIN = 15.0  # widths of a layer that must fit into the arcs beside it
+FEWEST_SEGMENTS = 60  # over the whole duration: the smoothed control drifts from a rough guess even on a bang arc
 WIDENING = 2.0  # of each segment over the last, away from a layer
 
 
@@ -94,7 +95,7 @@ def pinned_legs(problem: Problem, leg: Leg, state: str | None, layers: list[Laye
 
 def node_times(leg: Leg, sketch: Sketch, start: float, end: float, haste: float) -> Array:
     """Return where the segments of a leg start: as its stiffness asks, and never much longer than a neighbour."""
-    times = np.append(start + (end - start) * place_nodes(leg, sketch, start, end, haste), end)
+    times = np.append(start + (end - start) * place_nodes(leg, sketch, start, end, haste, FEWEST_SEGMENTS), end)
     edges = np.array([start, end])
     rates = haste * np.nan_to_num(leg.stiffness(edges, sketch.at(edges)))
     graded = [times]

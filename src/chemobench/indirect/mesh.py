@@ -17,14 +17,16 @@ MOST_SEGMENTS = 50_000  # of one leg: some seconds for each Newton step
 SMALL = 0.1  # a state is measured against its own value until it falls to this share of its size at the start
 
 
-def place_nodes(leg: Leg, sketch: Sketch, start: float, end: float, haste: float = 1.0) -> Array:
+def place_nodes(
+    leg: Leg, sketch: Sketch, start: float, end: float, haste: float = 1.0, fewest: int = FEWEST_SEGMENTS
+) -> Array:
     """Return the fractions of a leg at which its segments start. `haste` scales the stiffness seen on the sketch."""
     inside = slice(*np.searchsorted(sketch.t, [start, end], side="right"))
     t = sketch.t[inside]
     if len(t) < 2 or end <= start:
         return np.zeros(1)
     density = haste / GROWTH * leg.stiffness(t, sketch.y[inside])
-    density = np.fmax(np.minimum(density[1:], density[:-1]), FEWEST_SEGMENTS / sketch.t[-1])
+    density = np.fmax(np.minimum(density[1:], density[:-1]), fewest / sketch.t[-1])
     t = np.concatenate([[start], t[1:-1], [end]])
     total = np.concatenate([[0.0], np.cumsum(density * (t[1:] - t[:-1]))])
     if not total[-1] <= MOST_SEGMENTS:

@@ -81,6 +81,8 @@ def best_from_seeds(problem: Problem, polish: Callable[[Path], F]) -> Best[F]:
                     break
     except SolveError as error:
         failure = SolveError(f"the coarse direct solve failed: {error}")
+    except Unsupported as error:
+        best, failure = None, error
     if best is None:
         raise type(failure)(f"{failure}; try casadi-collocation")
     return best
