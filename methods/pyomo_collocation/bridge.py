@@ -139,7 +139,9 @@ class Solver:
             ipopt.add_option(*option)
         w, outcome = ipopt.solve(np.array([*(each.value or 0.0 for each in self._variables), 0.0]))
         if outcome["status"] != 0:  # 1 is "acceptable", which is not converged
-            raise SolveError(f"Ipopt ended with '{outcome['status_msg'].decode().partition('.')[0].lower()}'")
+            raise SolveError(
+                f"Ipopt ended with '{outcome['status_msg'].decode().partition('.')[0].partition(' (')[0].lower()}'"
+            )
         for variable, value in zip(self._variables, w.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
         return pyo.ComponentMap(zip(self._constraints, outcome["mult_g"].tolist(), strict=True))

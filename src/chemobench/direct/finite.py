@@ -9,7 +9,7 @@ from chemobench.core import Problem
 from .guesses import alike, shape
 from .programme import Transcribe
 from .refine import Refined, refine
-from .search import local_optima
+from .search import SAME, local_optima
 
 CONTENDERS = 4  # local optima that are refined, at most
 MARGIN = 3e-3  # of the objective: a plain mesh may wrong an optimum by this much, and by what it is seen to misjudge
@@ -43,6 +43,11 @@ def solve_finite(problem: Problem, effort: Effort) -> Refined:
         shapes.append(shape(problem, plain))
         if results[-1].rank[0]:
             margin = max(margin, 3 * (results[-1].merit - plain.merit))
-        if len(results) == CONTENDERS:
+        if len(results) == CONTENDERS or (best and _same(best, results[-1])):
             break
     return max(results, key=lambda each: each.rank)
+
+
+def _same(one: Refined, other: Refined) -> bool:
+    """Whether two optima of the plain mesh have led to one. Others like them are then the mesh's own too."""
+    return one.converged and other.converged and abs(one.merit - other.merit) <= SAME * one.path.size

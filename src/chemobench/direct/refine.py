@@ -69,6 +69,7 @@ class _Refinement:
         self.least_size = SMALLEST_SIZE * plain.scaling.size
         self.allowed_drift = min(tolerance, FEASIBLE / 4)
         self.work, self.allowed_work = 0.0, WORK * rounds
+        self.leeway = LEEWAY
         self.seen: list[Refined] = []
 
     def run(self) -> Refined:
@@ -123,7 +124,7 @@ class _Refinement:
                 return self._prune(self.seen[-1], structure)
             if not stalls:
                 threshold = max(tolerance / len(own), WORST * own.max())
-                pieces = np.maximum(pieces, _pieces(own * len(own) / tolerance, order=8) ** (own > threshold))
+                pieces = np.maximum(pieces, np.where(own > threshold, _pieces(own * len(own) / tolerance, order=8), 1))
                 structure = with_missing_arcs(path, structure, shortfall, max(tolerance / 4, threshold))
             breaks, before = path.mesh.split(pieces), path.merit
 
@@ -155,9 +156,8 @@ class _Refinement:
             return found, pieces
         if drift.max() <= self.allowed_drift and (misstated or found.violation > excess.max()):
             self.allowed_drift = max(drift.max() / 10, NOISE)  # small errors have added up
-        return None, np.maximum(
-            pieces, _pieces(3 * drift / self.allowed_drift, order=6) ** (drift > self.allowed_drift)
-        )
+        drifting = np.where(drift > self.allowed_drift, _pieces(3 * drift / self.allowed_drift, order=6), 1)
+        return None, np.maximum(pieces, drifting)
 
     def _simulate(self, path: Path) -> tuple[Refined, Array]:
         try:
@@ -173,16 +173,14 @@ class _Refinement:
         tolerance, spared = self._relative_tolerance(best.path), 0
         floor = best.merit - tolerance * best.path.scaling.size / 2
         for _ in range(PRUNINGS):
-            if not (structure := simpler_structure(best.path, arcs, 30 * tolerance, spared)):
+            if not (simpler := simpler_structure(best.path, arcs, 30 * tolerance, spared)):
                 break
-            spared += 1
+            mesh, spared = Mesh.on_arcs(simpler, best.path.mesh.breaks, LEEWAY * best.path.duration), spared + 1
             with suppress(SolveError):
-                found = self._simulate(
-                    self._solve(Mesh.on_arcs(structure, best.path.mesh.breaks, LEEWAY * best.path.duration), best.path)
-                )[0]
-                if found.violation <= FEASIBLE and found.merit >= floor:
-                    best, spared = replace(found, converged=True), spared - 1
-                    arcs = arcs_to_follow(best.path)
+                found = self._simulate(self._solve(mesh, best.path))[0]
+                left = arcs_to_follow(found.path)
+                if found.violation <= FEASIBLE and found.merit >= floor and sum(map(len, left)) < sum(map(len, arcs)):
+                    best, arcs, spared = replace(found, converged=True), left, spared - 1
         return best
 
 
