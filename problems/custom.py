@@ -73,7 +73,9 @@ class State(Range):
 
     start: Number = Field(description="the value at time zero")
     rate: Formula = Field(description="the formula of its time derivative")
-    end: NumberOrRange = Field(default_factory=Range, description="the value or range that it must end at")
+    end: NumberOrRange = Field(
+        default_factory=lambda: Range(min=None, max=None), description="the value or range that it must end at"
+    )
     scale: Positive | None = Field(None, description="its typical size; found by simulation if left out")
 
     @model_validator(mode="after")

@@ -3,9 +3,9 @@ import pickle
 
 import numpy as np
 import pytest
+from cases import build
 
 import chemobench
-from cases import build
 from chemobench import InputError, OpenLoop, judge
 
 DECAY = {

@@ -3,15 +3,15 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from cases import known, solved
+from published import PUBLISHED, between, problem, state
 from pyomo import dae
 
-from cases import known, solved
 from chemobench import InputError, Unsupported, judge
 from chemobench.direct.ipopt import FROM_GUESS
 from chemobench.methods.pyomo_collocation import PyomoCollocation
 from chemobench.methods.pyomo_collocation.bridge import Solver
 from chemobench.runner.attempt import attempt
-from published import PUBLISHED, between, problem, state
 
 METHOD = "pyomo-collocation"
 CASES = (
@@ -28,10 +28,10 @@ def test_biogas(name):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("higher-second-peak-nearly-full", {}),
+        ("higher-second-peak-nearly-full", {"starts": 3}),
         ("discounted-on-manifold", {"starts": 1}),
         ("steering", {"starts": 1}),
-        ("lee-ramirez-5", {"starts": 1}),
+        ("lee-ramirez-5", {"starts": 1, "intervals": 16}),
     ],
 )
 def test_other_kinds_of_problem(name, options):

@@ -5,12 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.numerics.closed_loop import plant_of
-from chemobench.numerics.integrator import NO_RECORD, REACHED, advance
 from chemobench.numerics.tableau import LOBATTO
 from chemobench.numerics.trajectory import Trajectory
 
 from .basis import bernstein, hull, lagrange
+from .flow import IntervalFlow
 from .path import CONTACT, Path
 from .scaling import MAGNIFIED
 
@@ -24,17 +23,13 @@ MOST_STEPS = 20_000  # on one interval; past this it counts as unresolved
 def drift(path: Path) -> Array:
     """Return the error of each interval against the true dynamics, in the scaled states or in the objective."""
     problem, breaks, control = path.problem, path.mesh.breaks.tolist(), path.control
-    plant = plant_of(problem.system)
-    flow, numbers = plant.polynomial(path.mesh.control_degree + 1), np.array([*problem.parameters, 1.0, 0.0])
     claimed = path.states[:, -1]
     ends = np.column_stack([np.vstack([problem.start, claimed[:-1]]), np.zeros(len(claimed))])
     floors = 1e-2 * np.column_stack([_measure(path, ends[:, :-1]), np.full(len(ends), path.scaling.size)])
-    no_guards = (*plant.target_tape, np.empty(0))
     for k, (first, last) in enumerate(pairwise(breaks)):
         if last > first:
-            tape = flow.bind(((first + last) / 2, 2 / (last - first)), control.coefficients[k], numbers)
-            span = (first, last, last - first)
-            if advance(*tape, *no_guards, ends[k], *span, INTEGRATION, floors[k], MOST_STEPS, NO_RECORD)[0] != REACHED:
+            flow = IntervalFlow(problem, control, k, INTEGRATION, MOST_STEPS)
+            if not flow.move(ends[k], first, last, floors[k]):
                 ends[k] = np.nan
     missed = ends[:, :-1] - claimed
     effect = (path.costates[:, -1] * missed).sum(axis=1) + problem.sign * (ends[:, -1] - path.earned)

@@ -47,7 +47,7 @@ def bernstein_powers(degree: int) -> Array:
     """Return the matrix that takes Bernstein coefficients to those of the powers of 2 share - 1."""
     roots = [[-1] * k + [1] * (degree - k) for k in range(degree + 1)]
     columns = [(-1) ** (degree - k) * comb(degree, k) * polynomial.polyfromroots(own) for k, own in enumerate(roots)]
-    return np.array(columns).T / 2.0**degree
+    return np.asarray(np.array(columns).T / 2.0**degree)
 
 
 @cache

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chemobench.arrays import Array
 from chemobench.core import Problem
 
 from .guesses import alike, shape
@@ -30,7 +31,7 @@ class Effort:
 def solve_finite(problem: Problem, effort: Effort) -> Refined:
     optima = local_optima(problem, effort.intervals, effort.starts, effort.seed, effort.transcribe)
     results: list[Refined] = []
-    shapes = []
+    shapes: list[Array] = []
     margin = MARGIN * optima[0].size
     for plain in optima:
         best = max(results, key=lambda each: each.rank, default=None)

@@ -9,11 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.core import Problem
-from chemobench.numerics.closed_loop import plant_of
-from chemobench.numerics.integrator import NO_RECORD, REACHED, advance
+from chemobench.core import OpenLoop, Problem
 
 from .basis import bernstein_fit, bernstein_powers
+from .flow import IntervalFlow
 from .mesh import Kind, Mesh
 from .path import Path
 
@@ -32,7 +31,8 @@ def carried_over(path: Path, mesh: Mesh) -> Path:
     coefficients = np.where(kinds == Kind.MIN, low, np.where(kinds == Kind.MAX, high, coefficients))
     # Each stretch of the simulation starts afresh from the old states, so that an unstable arc cannot run away.
     kept = np.abs(mesh.breaks[:-1, None] - path.mesh.breaks).min(axis=1) <= 1e-12 * mesh.duration
-    _simulate(problem, mesh, bernstein_powers(mesh.control_degree) @ coefficients, kept, states)
+    control = OpenLoop(mesh.breaks, bernstein_powers(mesh.control_degree) @ coefficients)
+    _simulate(problem, mesh, control, kept, states)
     return Path(path.scaling, mesh, path.scaling.encode(states), coefficients / problem.control_scales, np.empty(0), 0)
 
 
@@ -46,17 +46,15 @@ def _unmix(plain: Path, mesh: Mesh, controls: Array) -> None:
             controls[(breaks[step] < mesh.times) & (mesh.times <= breaks[step + 1]), j] = plain.coefficients[pure, 0, j]
 
 
-def _simulate(problem: Problem, mesh: Mesh, powers: Array, afresh: Array, states: Array) -> None:
+def _simulate(problem: Problem, mesh: Mesh, control: OpenLoop, afresh: Array, states: Array) -> None:
     """Replace the states at the nodes, on every interval where the simulation succeeds."""
-    plant, starts = plant_of(problem.system), np.vstack([problem.start, states[:-1, -1]])
-    flow, no_guards = plant.polynomial(mesh.control_degree + 1), (*plant.target_tape, np.empty(0))
-    numbers = np.array([*problem.parameters, 1.0, 0.0])
+    starts = np.vstack([problem.start, states[:-1, -1]])
     floors = np.append(1e-9 * np.array(problem.state_scales), np.inf)
-    for k, (first, last) in enumerate(pairwise(mesh.breaks.tolist())):
+    for k, first in enumerate(mesh.breaks[:-1].tolist()):
         y, reached = np.append(starts[k] if afresh[k] else states[k - 1, -1], 0.0), []
-        tape = flow.bind(((first + last) / 2, 2 / (last - first)), powers[k], numbers)
+        flow = IntervalFlow(problem, control, k, TOLERANCE, MOST_STEPS)
         for t, end in pairwise([first, *mesh.times[k].tolist()]):
-            if advance(*tape, *no_guards, y, t, end, end - t, TOLERANCE, floors, MOST_STEPS, NO_RECORD)[0] != REACHED:
+            if not flow.move(y, t, end, floors):
                 break
             reached.append(y[:-1].tolist())
         else:

@@ -63,9 +63,9 @@ class Ipopt:
         unknowns, cost, multipliers = np.empty(len(start)), np.empty(1), np.empty(row_bounds.shape[1])
         arguments = [np.ascontiguousarray(each) for each in (start, numbers, *bounds, *row_bounds)]
         for k, argument in enumerate(arguments):
-            buffer.set_arg(k, memoryview(argument))
+            buffer.set_arg(k, argument.data)
         for name, result in ("x", unknowns), ("f", cost), ("lam_g", multipliers):
-            buffer.set_res(self._function.index_out(name), memoryview(result))
+            buffer.set_res(self._function.index_out(name), result.data)
         try:
             evaluate()
         except SystemError as error:  # what a buffer makes of Ctrl-C

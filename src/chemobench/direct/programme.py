@@ -79,7 +79,7 @@ class Programme(ABC):
         """The lower and the upper limits of each phase's stretch. Several phases need a row for their sum too."""
         lengths = self.mesh.phase_lengths
         if len(lengths) == 1:
-            return np.array(final_times(self.scaling.problem))[:, None] / lengths
+            return np.asarray(np.array(final_times(self.scaling.problem))[:, None] / lengths)
         # A phase that is shorter than the intervals around it may grow to their size.
         padded = np.concatenate([[0.0], self.mesh.widths, [0.0]])
         around = np.zeros(len(lengths))

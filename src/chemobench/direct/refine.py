@@ -188,7 +188,7 @@ def _every_other_break(plain: Path) -> Array:
     """Return half of a plain mesh's breaks, and any where a smooth control leaps, as an angle does by a full turn."""
     controls = plain.coefficients[:, 0, continuous(plain)]
     leaps = (np.abs(np.diff(controls, axis=0)) > np.pi).any(axis=1)
-    return np.asarray(plain.mesh.breaks[np.concatenate([[True], leaps | (np.arange(len(leaps)) % 2 == 1), [True]])])
+    return np.asarray(plain.mesh.breaks[np.concatenate([[True], leaps | (np.arange(leaps.size) % 2 == 1), [True]])])
 
 
 def _pieces(excess: Array, order: int) -> Indices:

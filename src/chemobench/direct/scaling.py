@@ -155,8 +155,8 @@ class Scaling:
         """The lower and the upper bounds of the states that a control could break. The others are infinite."""
         problem, unbounded = self.problem, _OUTWARD * np.full(len(self.problem.start), np.inf)
         if not problem.state_constrained:
-            return unbounded
-        bounds = np.array(problem.state_bounds).T
+            return np.asarray(unbounded)
+        bounds: Array = np.array(problem.state_bounds).T
         if self.near is None:
             return bounds
         # A bound at which no rate points outwards, such as a concentration's zero, is a domain and no constraint.

@@ -32,7 +32,7 @@ def default_effort(problem: Problem) -> tuple[int, int]:
     """Return the intervals and the starts for a problem. A target or a free end brings more local optima."""
     size = len(problem.start) * len(problem.control_bounds)
     aimed = bool(problem.system.n_target) or not isinstance(problem.horizon, Fixed)
-    simple = size <= 2 and problem.system.affine and np.isfinite(problem.control_bounds).all()
+    simple = size <= 2 and problem.system.affine and bool(np.isfinite(problem.control_bounds).all())
     rugged = _rugged(problem)
     simple &= not (aimed or rugged or problem.state_constrained)
     span = final_times(problem)[0] / problem.time_scale

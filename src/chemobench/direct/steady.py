@@ -101,7 +101,8 @@ def _linearised(problem: Problem, steady: SteadyState) -> list[Array]:
 def steady_costates(problem: Problem, steady: SteadyState, discount: float) -> Array:
     """Return what a small offset of each state adds to the integral of the running objective from then on."""
     by_state, _, gradient = _linearised(problem, steady)
-    return np.linalg.lstsq(discount * np.eye(len(by_state)) - by_state.T, gradient.ravel(), rcond=None)[0]
+    costates = np.linalg.lstsq(discount * np.eye(len(by_state)) - by_state.T, gradient.ravel(), rcond=None)[0]
+    return np.asarray(costates, dtype=float)
 
 
 def holding_control(problem: Problem, steady: SteadyState) -> OpenLoop | Feedback:
