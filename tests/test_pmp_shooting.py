@@ -152,6 +152,13 @@ def test_a_state_bound_is_not_ignored_by_the_first_coarse_solve():
     assert "bound" in verdict.message
 
 
+def test_an_extremal_that_the_plant_cannot_follow_is_not_returned():
+    runaway = problem(60, {"x": state(0.6, "x + u")}, {"u": between(-1, 1)}, minimize={"running": "(x - 0.3)^2"})
+    verdict = attempt(runaway, PmpShooting()).verdict
+    assert verdict.status == "failed"
+    assert "unstable" in verdict.message
+
+
 def test_the_staircase_solver_is_least_squares():
     rng, size, count, border = np.random.default_rng(0), 3, 5, 2
     first_nodes = np.repeat(np.arange(count), 4)

@@ -64,7 +64,8 @@ class Smoothed:
     def warning(self) -> str:
         if self.finished:
             return ""
-        return f"continuation stops at epsilon = {self.last.epsilon:.3g}, with up to {self.last.gap:.0e} still to gain"
+        gap = abs(self.last.value - self.last.objective)
+        return f"continuation stops at epsilon = {self.last.epsilon:.3g}, within {gap:.1e} of the optimum"
 
 
 def follow(family: Family, tolerance: float, final: float | None) -> Smoothed:

@@ -32,7 +32,7 @@ def place_nodes(
     if not total[-1] <= MOST_SEGMENTS:
         raise SolveError(f"the Hamiltonian flow is too stiff: it needs over {MOST_SEGMENTS:,} shooting nodes")
     count = math.ceil(total[-1])
-    return np.asarray(np.interp(np.arange(count) * (total[-1] / count), total, t) - start) / (end - start)
+    return np.asarray((np.interp(np.arange(count) * (total[-1] / count), total, t) - start) / (end - start))
 
 
 def measure(problem: Problem, hamiltonian: Hamiltonian, nodes: Array) -> tuple[Array, float]:

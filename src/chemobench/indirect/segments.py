@@ -39,7 +39,7 @@ def shoot(
             if side == 0:
                 ending, _, step, _ = advance(
                     code, work, code, work, no_guards, y, times[k], times[k + 1], step, tolerance, floors,
-                    np.int64(MOST_STEPS), no_record,
+                    MOST_STEPS, no_record,
                 )  # fmt: skip
                 if ending != REACHED:
                     return False

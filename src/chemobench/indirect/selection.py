@@ -60,8 +60,10 @@ def best_from_seeds(problem: Problem, polish: Callable[[Path], F]) -> Best[F]:
     """Return the best extremal that `polish` finds."""
     best: Best[F] | None = None
     failure: Exception = SolveError("the model is NaN or unbounded for every control tried")
+    tried = False
     try:
         for seeds, doubt, conclusive, constrained in rounds(problem):
+            tried |= bool(seeds)
             for seed in seeds:
                 try:
                     new = _confirmed(problem, polish(seed))
@@ -80,7 +82,9 @@ def best_from_seeds(problem: Problem, polish: Callable[[Path], F]) -> Best[F]:
                 if not best and isinstance(failure, Unsupported):
                     break
     except SolveError as error:
-        failure = SolveError(f"the coarse direct solve failed: {error}")
+        if not tried:
+            advice = "check that the constraints can be met and that the formulas are smooth"
+            raise SolveError(f"the coarse direct solve failed: {error}; {advice}") from None
     except Unsupported as error:
         best, failure = None, error
     if best is None:
@@ -97,7 +101,8 @@ def _confirmed(problem: Problem, found: F) -> Best[F]:
     earned, final = played.trajectory.accumulated, played.trajectory.states[-1]
     size = np.abs(np.diff(earned)).sum() + abs(played.objective - earned[-1])
     stray = float(abs(problem.sign * played.objective - found.merit) / size)
-    if (np.abs(final - found.path.states[-1]) <= MISSED * np.array(problem.state_scales)).all():
+    scales = np.minimum(problem.state_scales, np.abs(found.path.states).max(axis=0))
+    if (np.abs(final - found.path.states[-1]) <= MISSED * scales).all():
         stray = 0.0  # the size may be zero, as that of a final error that the optimum removes
     if not (stray <= LOST and played.end_miss <= MISSED):
         raise SolveError("the plant is so unstable that a simulation of the extremal's control drifts away from it")

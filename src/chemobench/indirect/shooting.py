@@ -85,7 +85,7 @@ class Shooting:
         return np.asarray(self._fixed + self._moving @ z[self.sizes.size :])
 
     def ends(self, z: Array) -> Array:
-        return self.times(z)[self._firsts[1:]]
+        return np.asarray(self.times(z)[self._firsts[1:]])
 
     def multipliers(self, z: Array) -> Array:
         """Return a multiplier for every end row: zero for those that are not active."""
