@@ -10,6 +10,7 @@ import casadi as ca
 from pydantic import Field, model_validator
 
 from chemobench.core import Assumption, Average, Discounted, Equations, Fixed, Problem, ProblemSpec, System
+from chemobench.errors import InputError
 from chemobench.growth import Growth, GrowthLaw, Kinetics, check_law
 from chemobench.inputs import NonNegative, Positive
 from chemobench.reactors.chemostat import Chemostat, chemostat_rates
@@ -47,9 +48,11 @@ class _BiogasKeys(ProblemSpec):
     def _check(self) -> Self:
         if self.s0 > self.s_in:
             raise ValueError(f"key 's0': must be at most s_in = {self.s_in:g}, not {self.s0:g}")
-        # Rounded up, so that the cases of a sweep share their checks.
-        x_max = self.s_in * 2.0 ** math.ceil(math.log2(self._most_biomass / self.s_in))
-        check_law(self.growth, self.s_in, x_max)
+        rounded_up = self.s_in * 2.0 ** math.ceil(math.log2(self._most_biomass / self.s_in))
+        try:  # the cases of a sweep share this check
+            check_law(self.growth, self.s_in, rounded_up)
+        except InputError:  # the fault may lie past the biomass that this case can reach
+            check_law(self.growth, self.s_in, self._most_biomass)
         return self
 
     @property

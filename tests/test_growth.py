@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import chemobench
 from chemobench.errors import InputError
 from chemobench.growth import LAWS, as_growth, check_law, named_law
 
@@ -49,6 +50,8 @@ def test_each_named_law_has_its_textbook_value(name, others, at_two):
         {"formula": "m*s/(k + s)", "k": 7.1, "m": 1.2},
         lambda s: 1.2 * s / (7.1 + s),
         lambda s, x: 1.2 * s / (7.1 + s),
+        lambda x, s: 1.2 * s / (7.1 + s),
+        {"law": "monod", "parameters": {"mu_max": 1.2, "K": 7.1}},
         lambda s, half=7.1: 1.2 * s / (half + s),
         [MONOD | {"mu_max": 0.2}, MONOD | {"mu_max": 0.3}, "0.7*s/(7.1 + s)"],
         [lambda s: s / (7.1 + s), MONOD | {"mu_max": 0.2}],
@@ -77,6 +80,10 @@ def test_a_law_broadcasts_its_arguments():
         (MONOD | {"K": -1}, "must be positive"),
         (MONOD | {"K": 10**400}, "finite number"),
         (MONOD | {"K": "7.1"}, "finite number"),
+        ({"law": "monod + haldane"}, "a list of laws"),
+        ({"sum": [MONOD, MONOD]}, "a list of laws"),
+        ({"law": "a*s", "a": 1}, "the key 'formula'"),
+        (MONOD | {"parameters": {"K": 1}}, "both in 'parameters' and beside it"),
         ({"lwa": "monod"}, "did you mean 'law'"),
         ({"data": "rates.csv"}, "resolve_growth"),
         ({"formula": "s", "k": 1}, "does not use the parameter 'k'"),
@@ -170,6 +177,13 @@ def test_a_fault_is_found_wherever_it_lies(formula, s_max, share):
     with pytest.raises(InputError) as refusal:
         check_law(as_growth({"formula": formula, "a": share * s_max}), s_max, 1)
     assert float(re.search(r"at s = (\S+);", str(refusal.value))[1]) == pytest.approx(share * s_max, rel=1e-5)
+
+
+def test_a_law_is_checked_only_up_to_the_biomass_that_the_reactor_can_reach():
+    keys = {"growth": "s/(1 + s)*(1 - x/14)", "s_in": 10, "d_max": 0.7, "s0": 2, "horizon": 1}
+    assert chemobench.problem("biogas", x0=11, **keys).growth(1, 7) == 0.25
+    with pytest.raises(InputError, match=r"is negative .* x up to 15"):
+        chemobench.problem("biogas", x0=13, **keys)
 
 
 def test_the_check_needs_no_slow_library():

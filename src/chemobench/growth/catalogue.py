@@ -21,13 +21,14 @@ LAWS = {
     "aiba": Kinetics("mu_max*s/(K + s)*exp(-s/Ki)", ("mu_max", "K", "Ki")),
     "luong": Kinetics("mu_max*s/(K + s)*(1 - s/Sm)^n", ("mu_max", "K", "Sm", "n")),
 }
+_SUM = 'write a sum as a list of laws, as in [{ law = "monod", mu_max = 1, K = 2 }, "0.1*s"]'
 
 
 def named_law(law: str, /, **parameters: object) -> GrowthLaw:
     """Return a law of the catalogue, as in `named_law("monod", mu_max=1.2, K=7.1)`."""
     name = law.lower()
     if name not in LAWS:
-        raise InputError(f"unknown law '{law}'; {did_you_mean(law, LAWS)}")
+        raise InputError(f"unknown law '{law}'; {_law_remedy(law)}")
     kinetics = LAWS[name]
     for key in parameters:
         if key not in kinetics.parameters:
@@ -38,6 +39,12 @@ def named_law(law: str, /, **parameters: object) -> GrowthLaw:
         if _number(key, parameters[key]) <= 0:
             raise InputError(f"parameter '{key}' must be positive, not {parameters[key]}")
     return GrowthLaw(kinetics, tuple(_number(key, parameters[key]) for key in kinetics.parameters), name)
+
+
+def _law_remedy(law: str) -> str:
+    if all(term.strip().lower() in LAWS for term in law.split("+")):
+        return _SUM
+    return "give a formula under the key 'formula'" if set(law) & set("*/(") else did_you_mean(law, LAWS)
 
 
 def as_growth(given: Any) -> GrowthLaw:
@@ -64,9 +71,16 @@ Growth = Annotated[GrowthLaw, PlainValidator(as_growth)]
 def _from_table(table: dict[str, Any]) -> GrowthLaw:
     if "data" in table:
         raise InputError("measurements must be fitted first; give chemobench.fitting.resolve_growth(table) instead")
+    if isinstance(table.get("parameters"), Mapping):  # as `fit --json` gives them
+        numbers = table.pop("parameters")
+        for key in sorted(numbers.keys() & table.keys()):
+            raise InputError(f"'{key}' is given both in 'parameters' and beside it; remove one of the two")
+        table |= numbers
     if "law" in table:
         return named_law(str(table.pop("law")), **table)
     if "formula" not in table:
+        if any(isinstance(value, list | tuple) for value in table.values()):
+            raise InputError(_SUM)
         texts = [key for key, value in table.items() if isinstance(value, str)]
         remedy = f" ('{texts[0]}': {did_you_mean(texts[0], ['law', 'formula', 'data'])})" if texts else ""
         raise InputError(f"the table needs one of the keys 'law', 'formula' or 'data'{remedy}")

@@ -98,9 +98,7 @@ class GrowthLaw:
         s, x = ca.SX.sym("s"), ca.SX.sym("x")
         advice = "use arithmetic and casadi's functions (casadi.exp, not math.exp), with no `if` on s or x"
         try:
-            parameters = inspect.signature(function).parameters
-            required = sum(each.default is each.empty for each in parameters.values())
-            rate = ca.SX(function(s, x) if required > 1 or list(parameters)[1:2] == ["x"] else function(s))
+            rate = ca.SX(function(*_arguments(function, s, x)))
             graph = ca.Function("mu", [s, x, ca.SX.sym("theta", 0)], [ca.densify(rate)])
         except Exception as error:  # the user's function may raise anything
             raise InputError(f"the growth function does not work on CasADi symbols ({error}); {advice}") from None
@@ -135,6 +133,16 @@ class GrowthLaw:
 
     def __repr__(self) -> str:
         return f"GrowthLaw({self.kinetics.formula!r}, {self.parameters})"
+
+
+def _arguments(function: Callable[..., Any], s: ca.SX, x: ca.SX) -> tuple[ca.SX, ...]:
+    """The papers write both mu(s, x) and mu(x, s), so the names of the first two arguments settle their order."""
+    parameters = inspect.signature(function).parameters
+    first_two = [name.lower() for name in parameters][:2]
+    if first_two == ["x", "s"]:
+        return x, s
+    required = sum(each.default is each.empty for each in parameters.values())
+    return (s, x) if required > 1 or first_two[1:] == ["x"] else (s,)
 
 
 def sum_of_laws(laws: list[GrowthLaw]) -> GrowthLaw:
