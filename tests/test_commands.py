@@ -47,6 +47,19 @@ def test_compare_takes_a_formula_and_says_what_it_assumes():
     assert ended.out.index("holds  Haddon and Hermosilla") < ended.out.index("3.223520801")
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--growth a*s/(K+s) --set a=1.2 growth.K=7.1",
+        "--growth monod --set mu_max=1.2 --set K=7.1",
+        "--set K=7.1 growth=1.2*s/(K+s)",
+    ],
+)
+def test_set_takes_a_law_s_parameter_by_its_own_name(words):
+    ended, _ = without_workers("compare", "biogas", *words.split(), *QUICK)
+    assert "3.223520801" in ended.out
+
+
 def test_compare_fits_a_file_of_rates(tmp_path):
     (tmp_path / "rates.csv").write_text("s,mu\n" + "".join(f"{s},{1.2 * s / (7.1 + s)}\n" for s in range(1, 11)))
     ended, _ = without_workers("compare", "biogas", "--growth", "rates.csv", "--law", "monod", "--out", "out", *QUICK)
@@ -72,6 +85,9 @@ def test_a_fault_in_a_problem_s_extras_costs_no_row():
         ("compare biogaz", "did you mean 'biogas'?"),
         ("compare biogas --set xo=3", "did you mean 'x0'?"),
         ("compare biogas --set x0", "KEY=VALUE"),
+        ("compare biogas --growth haldane", "add --set mu_max=... K=... Ki=..."),
+        ("compare biogas --growth s --law monod", "add --growth FILE"),
+        ("uncertainty biogas --error x0=1 s0=1", "put its own flag before each"),
         ("compare biogas --method smothing", "did you mean 'smoothing'?"),
         ("compare biogas --timeout nan", "positive, finite"),
         ("compare biogas --jobs 0", "--jobs"),

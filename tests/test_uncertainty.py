@@ -153,7 +153,7 @@ def test_an_open_loop_control_waits_for_a_slower_tank():
 
 
 def test_the_command_shows_the_worth_of_a_feedback(rates, tmp_path, capsys):
-    methods = ["-m", "hjb-fixed-point,casadi-collocation,singular-feedback"]
+    methods = ["-m", "hjb-fixed-point,casadi-collocation", "singular-feedback"]
     words = ["uncertainty", "biogas", "--growth", str(rates), "--law", "monod", "--set", "horizon=10", *methods]
     assert invoke([*words, "--samples", "9", "--out", str(tmp_path / "out")]) == 0
     feedback, open_loop, declined = csv.DictReader((tmp_path / "out/uncertainty.csv").read_text().splitlines())

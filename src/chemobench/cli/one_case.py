@@ -10,26 +10,33 @@ from chemobench.core import ProblemSpec
 from chemobench.errors import InputError
 from chemobench.fitting import names_data_file
 from chemobench.growth import LAWS
+from chemobench.growth.formula import names_in
 from chemobench.reports.console import say
 from chemobench.reports.contents import as_keys
 from chemobench.runner.entrants import willing_entrants
 from chemobench.runner.provenance import plain_data
 from chemobench.runner.suite import Suite, located
-from chemobench.runner.suite_file import parse_suite
-from chemobench.runner.sweep import with_value
+from chemobench.runner.suite_file import CASE_KEYS, parse_suite
+from chemobench.runner.sweep import value_at, with_value
 from chemobench.runner.toml_file import parse_toml
 
 
-def one_case_suite(problem: str, growth: str | None, settings: Sequence[str], methods: Sequence[str]) -> Suite:
+def one_case_suite(
+    problem: str, growth: str | None, law: str | None, settings: Sequence[str], methods: Sequence[str]
+) -> Suite:
     if problem.endswith(".toml"):
         raise InputError(f"{problem} is a suite file, not a problem; use `chemobench run {problem}`")
-    given = [_assignment(text) for text in settings]
-    if growth is not None:
-        given.insert(0, ("growth", _growth(growth, has_parts=any(key.startswith("growth.") for key, _ in given))))
-    assumed = _assumed(plugins.load("problem", problem), [key for key, _ in given])
-    keys = dict(assumed)
-    for key, value in given:
-        keys = with_value(keys, key, value)
+    kind = plugins.load("problem", problem)
+    given = ({} if growth is None else {"growth": _growth(growth)}) | dict(map(_assignment, settings))
+    assumed = _assumed(kind, list(given))
+    keys = assumed | {key: value for key, value in given.items() if key == "growth"}
+    own_keys = {*CASE_KEYS, *(field.alias or key for key, field in kind.model_fields.items())}
+    parameters = _parameters_of(keys.get("growth")) - own_keys
+    for key, value in given.items():
+        keys = _with_setting(keys, f"growth.{key}" if key in parameters else key, value)
+    if law:
+        keys = _with_law(keys, law)
+    _check_parameters_given(keys.get("growth"))
     if methods:
         keys["methods"] = [method for text in methods for method in _methods(text)]
     suite = parse_suite({"case": [{"name": problem, "problem": problem, **keys}]}, problem, need_methods=False)
@@ -37,6 +44,36 @@ def one_case_suite(problem: str, growth: str | None, settings: Sequence[str], me
         as_used = {key: keys[key] for key in assumed}
         say(f"assuming {as_keys(plain_data(as_used))}; change any with --set KEY=VALUE")
     return suite if suite.cases[0].entrants else _with_willing_methods(suite)
+
+
+def _parameters_of(growth: object) -> set[str]:
+    """Return the names of a law's parameters, which --set takes with or without `growth.` before them."""
+    if not isinstance(growth, Mapping):
+        with located("key 'growth'"):
+            return names_in(growth) if isinstance(growth, str) else set()
+    if kinetics := LAWS.get(str(growth.get("law")).lower()):
+        return set(kinetics.parameters)
+    return _parameters_of(growth.get("formula"))
+
+
+def _with_setting(keys: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    if key == "growth":
+        return keys  # it was set first, so that it does not replace its own parameters
+    if key.startswith("growth.") and isinstance(keys.get("growth"), str):
+        keys = keys | {"growth": {"formula": keys["growth"]}}
+    return with_value(keys, key, value)
+
+
+def _with_law(keys: dict[str, Any], law: str) -> dict[str, Any]:
+    if value_at(keys, "growth.data") is None:
+        raise InputError("--law names the law to fit to a file of rates; add --growth FILE, or leave out --law")
+    return with_value(keys, "growth.law", law)
+
+
+def _check_parameters_given(growth: object) -> None:
+    if isinstance(growth, Mapping) and list(growth) == ["law"] and (kinetics := LAWS.get(str(growth["law"]).lower())):
+        numbers = " ".join(f"{name}=..." for name in kinetics.parameters)
+        raise InputError(f"key 'growth': {growth['law']} is {kinetics.formula}; add --set {numbers}")
 
 
 def _assumed(kind: type[ProblemSpec], given: Sequence[str]) -> dict[str, Any]:
@@ -61,9 +98,7 @@ def _assignment(text: str) -> tuple[str, Any]:
     if not (key and equals and value):
         raise InputError(f"--set {text}: write it as KEY=VALUE, as in --set x0=3")
     with located(f"--set {key}"):
-        if key == "growth":
-            return key, _growth(value, has_parts=False)
-        return key, _value(value)
+        return key, _growth(value) if key == "growth" else _value(value)
 
 
 def _value(text: str) -> Any:
@@ -78,16 +113,14 @@ def _value(text: str) -> Any:
     return text
 
 
-def _growth(text: str, has_parts: bool) -> str | Mapping[str, Any]:
+def _growth(text: str) -> str | Mapping[str, Any]:
     if text.lstrip().startswith(("{", "[", '"', "'")):
         with located("--growth"):
             table: Mapping[str, Any] = _value(text.strip())
             return table
     if text.strip().lower() in LAWS:
         return {"law": text.strip()}
-    if names_data_file(text):
-        return {"data": text}
-    return {"formula": text} if has_parts else text
+    return {"data": text} if names_data_file(text) else text
 
 
 def _methods(text: str) -> list[Any]:

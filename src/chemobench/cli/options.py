@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 MAX_JOBS = 1024
 
@@ -40,3 +40,12 @@ Growth = Annotated[
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="A key of the problem, such as x0=3 or growth.K=7.1.")
 ]
+Law = Annotated[str | None, Option("--law", metavar="NAME", help="The law to fit to a file of rates.")]
+More = Annotated[list[str] | None, Argument(hidden=True, metavar="[VALUE]...")]
+
+
+def settings_and_methods(settings: Settings, methods: Methods, more: More) -> tuple[list[str], list[str]]:
+    """Share out the further values that followed one --set or --method."""
+    assignments = [word for word in more or () if "=" in word and not word.startswith("{")]
+    names = [word for word in more or () if word not in assignments]
+    return [*(settings or ()), *assignments], [*(methods or ()), *names]

@@ -7,8 +7,7 @@ from typer import Argument, Exit, Option
 
 from chemobench.errors import InputError
 
-from .compare import suite_of
-from .options import Growth, Methods, Out, Plugins, Settings
+from .options import Growth, Law, Methods, More, Out, Plugins, Settings, settings_and_methods
 
 if TYPE_CHECKING:
     from chemobench.runner.suite import Suite
@@ -18,8 +17,9 @@ _ERROR = "A standard deviation, such as growth=10%, growth.K=20% or s_in=0.5. A 
 
 def uncertainty(
     problem: Annotated[str, Argument(metavar="PROBLEM", help="A problem's name, or a suite file.")],
+    more: More = None,
     growth: Growth = None,
-    law: Annotated[str | None, Option(metavar="NAME", help="The law to fit to a file of rates.")] = None,
+    law: Law = None,
     settings: Settings = None,
     methods: Methods = None,
     errors: Annotated[list[str] | None, Option("--error", metavar="KEY=SIZE", help=_ERROR)] = None,
@@ -46,8 +46,10 @@ def uncertainty(
 
     load_plugins(plugin)
     Sampling(samples=samples, seed=seed)
+    if errors and any("=" in word and not word.startswith("{") for word in more or ()):
+        raise InputError("a further KEY=VALUE could belong to --set or to --error; put its own flag before each")
     stated, optimisers = dict(map(_stated_error, errors or ())), by_label(optimum or OPTIMISERS)
-    suite = _suite(problem, growth, [*(settings or ()), *([f"growth.law={law}"] if law else ())], methods)
+    suite = _suite(problem, growth, law, *settings_and_methods(settings, methods, more))
     work = []
     for case in suite.cases:
         with located(f"{suite.path.name}: case '{case.name}'" if suite.path else case.name):
@@ -65,12 +67,14 @@ def uncertainty(
     raise Exit(0 if all(measured.acceptable for measured in cases) else 1)
 
 
-def _suite(problem: str, growth: str | None, settings: list[str], methods: list[str] | None) -> "Suite":
+def _suite(problem: str, growth: str | None, law: str | None, settings: list[str], methods: list[str]) -> "Suite":
     from chemobench.runner.suite_file import read_suite
 
+    from .one_case import one_case_suite
+
     if not problem.endswith(".toml"):
-        return suite_of(problem, growth, settings, methods)
-    if growth or settings or methods:
+        return one_case_suite(problem, growth, law, settings, methods)
+    if growth or law or settings or methods:
         raise InputError(f"{problem} sets its own keys and methods; leave out --growth, --law, --set and --method")
     return read_suite(problem)
 
