@@ -45,6 +45,8 @@ class Entrant:
         label = take_text(options, "label", "the method's name in tables") if "label" in options else name
         fields = plugins.load("method", name).model_fields
         with located(f"method '{label}'"):
+            if "repeats" in options and "repeats" not in fields:
+                raise InputError("key 'repeats' holds for the whole run; move it to the top of the suite file")
             refuse_unknown(options, ["label", *(each.alias or key for key, each in fields.items())])
             entrant = cls(label, name, options)
             entrant.method()

@@ -72,8 +72,9 @@ class _CaseReader:
         own_keys = [field.alias or key for key, field in kind.model_fields.items()]
         for key in keys.keys() & _Settings.model_fields.keys() - {*own_keys, *CASE_KEYS}:
             raise InputError(f"key '{key}' holds for the whole file; move it above the first [[case]]")
-        refuse_unknown(keys, [*own_keys, *CASE_KEYS])
         entrants = _entrants(keys.pop("methods")) if "methods" in keys else self._entrants
+        _refuse_misplaced(keys.keys() - {*own_keys, *CASE_KEYS}, keys, entrants)
+        refuse_unknown(keys, [*own_keys, *CASE_KEYS])
         if self._need_methods and not entrants:
             raise InputError(
                 "key 'methods' is missing; add it to the case, or above the first [[case]], "
@@ -82,6 +83,7 @@ class _CaseReader:
         reference = _reference(keys.pop("reference")) if "reference" in keys else None
         sweep = Sweep.read(keys.pop("sweep", {}))
         with located("key 'sweep'"):
+            _refuse_misplaced(sweep.axes.keys() - set(own_keys), keys, entrants)
             refuse_unknown({key.partition(".")[0]: None for key in sweep.axes}, own_keys)
             self._rows += sweep.size * max(len(entrants), 1)
             if self._rows > MAX_ROWS:
@@ -102,6 +104,18 @@ class _CaseReader:
                 place = ", ".join(f"{key} = {value!r:.60}" for key, value in point.values.items())
                 raise InputError(f"at the sweep's {place}: {error}" if place else str(error)) from None
             yield case
+
+
+def _refuse_misplaced(unknown: set[str], keys: Mapping[str, Any], entrants: Sequence[Entrant]) -> None:
+    """Say where a key belongs, if it is spelt right for a method or for one of the case's tables."""
+    for key in sorted(unknown):
+        for entrant in entrants:
+            if key in plugins.load("method", entrant.name).model_fields:
+                table = f'{{ name = "{entrant.name}", {key} = ... }}'
+                raise InputError(f"key '{key}' is an option of a method; give it in 'methods', as {table}")
+        for outer, inner in keys.items():
+            if outer != "sweep" and isinstance(inner, Mapping) and key in inner:
+                raise InputError(f"unknown key '{key}'; did you mean '{outer}.{key}'?")
 
 
 def _check(case: Case) -> None:
