@@ -38,6 +38,11 @@ def test_a_result_is_refereed_and_plots_itself(tmp_path):
     assert (tmp_path / "path.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_result_has_its_gap_to_the_reference():
+    case = {"problem": "biogas", **dict(LEAN), "reference": {"value": 2 * OPTIMUM}}
+    assert chemobench.solve(case, "hjb-fixed-point").gap == pytest.approx(0.5)
+
+
 def test_a_problem_and_a_method_come_in_several_forms(tmp_path):
     in_python = chemobench.problem("biogas", **KEYS | {"growth": lambda s: 1.2 * s / (7.1 + s)})
     problems = [in_python, LEAN.build(), {"problem": "biogas", **KEYS}, write_suite(tmp_path, '["smoothing"]')]

@@ -118,7 +118,7 @@ def _solve(subject: Subject, solver: Solver, repeats: int) -> Result:
     (row,) = rank([(subject.heading(solver), Outcome.of(subject.problem, tried, subject.columns, keep_trace=False))])
     shared = ("case", "method", "status", "objective", "claimed", "violation", "pmp_residual", "arcs", "message")
     return Result(
-        **{name: COLUMNS[name](row) for name in (*shared, "setup_s", "solve_s")},
+        **{name: COLUMNS[name](row) for name in (*shared, "gap", "setup_s", "solve_s")},
         switch_times=tried.verdict.switch_times,
         trajectory=tried.verdict.trajectory,
         solution=tried.solution,

@@ -23,6 +23,7 @@ class Result:
     status: Status
     objective: float | None
     claimed: float | None
+    gap: float | None
     violation: float | None
     pmp_residual: float | None
     arcs: str
