@@ -96,6 +96,9 @@ def guessed(arcs: Arcs) -> Iterator[Arcs]:
     for k in by_length[: min(2, len(arcs) - 1)]:
         yield _without(arcs, k)
         yield from (painted(arcs, kind, *arcs[k][1:]) for kind in KINDS if kind != arcs[k].kind)
+    for k in by_length[2:]:  # where the objective is flat, a mesh leaves the control anywhere between its bounds
+        if arcs[k].kind == Kind.FREE:
+            yield _without(arcs, k)
     for before, after in pairwise(arcs):
         (third,) = set(KINDS) - {before.kind, after.kind}
         yield painted(arcs, third, before.end - 2 * sliver, before.end + 2 * sliver)
