@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import tomllib
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from chemobench.cli.fit import fit as fit_command
 from chemobench.errors import InputError
 from chemobench.fitting import Measurements, fit_laws, names_data_file, resolve_growth
 from chemobench.growth import as_growth, named_law
+from chemobench.reports.fits import as_figure
 
 TRUE = {
     "monod": {"mu_max": 1.2, "K": 7.1},
@@ -177,3 +179,12 @@ def test_the_command_draws_the_fits_and_ends_with_a_line_for_a_suite(tmp_path):
     printed = run_fit(saved(tmp_path, measured("haldane")), "--out", tmp_path)
     assert as_growth(tomllib.loads(printed.splitlines()[-1])["growth"]).parameters == pytest.approx(TRUE["haldane"])
     assert (tmp_path / "rates.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_labels_of_a_short_logarithmic_axis_do_not_overlap():
+    s = np.linspace(28, 375, 7)
+    figure = as_figure(fit_laws(Measurements(s, s / (50 + s)), "monod"))
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[1].get_xticklabels(which="both") if label.get_text()]
+    assert len(boxes) >= 3
+    assert not any(one.overlaps(other) for one, other in pairwise(boxes))

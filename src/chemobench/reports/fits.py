@@ -75,6 +75,7 @@ def as_figure(fits: Fits) -> "Figure":
                 axes.plot(shown, fit.law(shown), "-" if fit is best else "--", lw=2 if fit is best else 0.9, **look)
         axes.set_xlabel(style.plain(data.labels[0]))
     logarithmic.set_xscale("log", nonpositive="mask")
+    style.space_log_ticks(logarithmic.xaxis)
     linear.set_ylabel(style.plain(data.labels[1]))
     style.legend(figure)
     return figure

@@ -10,8 +10,10 @@ from zlib import crc32
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from .text import one_line
 
@@ -139,6 +141,14 @@ def plain(text: str) -> str:
     """Make a user's text safe as a label: no mathtext, no line breaks, and not hidden from a legend."""
     label = one_line(text, LONGEST_LABEL).replace("$", r"\$")
     return f" {label}" if label.startswith("_") else label
+
+
+def space_log_ticks(axis: Axis) -> None:
+    """Label 1, 2 and 5 of each decade on a short log axis, where matplotlib's labels run into each other."""
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def legend(owner: Figure | Axes, extra: Sequence[Artist] = (), **options: Any) -> None:
