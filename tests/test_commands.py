@@ -67,6 +67,17 @@ def test_compare_fits_a_file_of_rates(tmp_path):
     assert float(read_csv("out/results.csv")[0]["objective"]) == pytest.approx(OPTIMUM, rel=1e-8)
 
 
+def test_compare_takes_the_options_that_an_ambiguous_file_asks_for(tmp_path):
+    rows = "".join(f"{s},{s / (1 + s)},{1.2 * s / (7.1 + s)}\n" for s in range(1, 11))
+    (tmp_path / "series.csv").write_text("s,mu1,mu2\n" + rows)
+    (tmp_path / "bare.csv").write_text(rows)
+    words = ("compare", "biogas", "--law", "monod", *QUICK, "--growth")
+    assert "with --series" in chemobench(*words, "series.csv").err
+    assert "3.2235208" in without_workers(*words, "series.csv", "--series", "2")[0].out
+    assert "write --substrate as --set growth.substrate=" in chemobench(*words, "bare.csv").err
+    assert "3.2235208" in without_workers(*words, "bare.csv", "--set", "growth.substrate=A", "growth.rate=C")[0].out
+
+
 def test_an_assumption_that_fails_at_a_corner_of_a_sweep_is_shown():
     ended, _ = without_workers("compare", "biogas", "--set", "sweep.d_max=[0.7, 0.3]", *QUICK)
     assert any("FAILS" in line and "(H2)" in line and "d_max=0.3" in line for line in ended.out.splitlines())

@@ -16,6 +16,7 @@ from .options import (
     Plugins,
     Repeats,
     Report,
+    Series,
     Settings,
     Timeout,
     settings_and_methods,
@@ -27,6 +28,7 @@ def compare(
     more: More = None,
     growth: Growth = None,
     law: Law = None,
+    series: Series = None,
     settings: Settings = None,
     methods: Methods = None,
     out: Out = None,
@@ -51,6 +53,8 @@ def compare(
         from .one_case import one_case_suite
 
         how = run.Settings(timeout, repeats, fresh, run.load_plugins(plugin))
-        suite = one_case_suite(problem, growth, law, *settings_and_methods(settings, methods, more))
+        suite = one_case_suite(
+            problem, growth, {"law": law, "series": series}, *settings_and_methods(settings, methods, more)
+        )
         finished = run_and_report(suite, out or Path("out", file_name(f"compare-{problem}")), engine, how, report)
     raise typer.Exit(0 if all(row.outcome.acceptable for row in finished) else 1)

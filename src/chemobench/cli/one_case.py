@@ -1,5 +1,6 @@
 """A suite of one case, from the words of a command line."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -20,9 +21,11 @@ from chemobench.runner.suite_file import CASE_KEYS, parse_suite
 from chemobench.runner.sweep import value_at, with_value
 from chemobench.runner.toml_file import parse_toml
 
+_FLAG_OF_FIT = re.compile(r"--(substrate|rate|biomass|deviation|sheet|decimal|encoding)\b")  # only `fit` has these
+
 
 def one_case_suite(
-    problem: str, growth: str | None, law: str | None, settings: Sequence[str], methods: Sequence[str]
+    problem: str, growth: str | None, fitting: Mapping[str, str | None], settings: Sequence[str], methods: Sequence[str]
 ) -> Suite:
     if problem.endswith(".toml"):
         raise InputError(f"{problem} is a suite file, not a problem; use `chemobench run {problem}`")
@@ -34,16 +37,25 @@ def one_case_suite(
     parameters = _parameters_of(keys.get("growth")) - own_keys
     for key, value in given.items():
         keys = _with_setting(keys, f"growth.{key}" if key in parameters else key, value)
-    if law:
-        keys = _with_law(keys, law)
+    for option, choice in fitting.items():
+        keys = keys if choice is None else _with_fit_option(keys, option, choice)
     _check_parameters_given(keys.get("growth"))
     if methods:
         keys["methods"] = [method for text in methods for method in _methods(text)]
-    suite = parse_suite({"case": [{"name": problem, "problem": problem, **keys}]}, problem, need_methods=False)
+    suite = _parse(problem, keys)
     if assumed:
         as_used = {key: keys[key] for key in assumed}
         say(f"assuming {as_keys(plain_data(as_used))}; change any with --set KEY=VALUE")
     return suite if suite.cases[0].entrants else _with_willing_methods(suite)
+
+
+def _parse(problem: str, keys: Mapping[str, Any]) -> Suite:
+    try:
+        return parse_suite({"case": [{"name": problem, "problem": problem, **keys}]}, problem, need_methods=False)
+    except InputError as error:
+        if flag := _FLAG_OF_FIT.search(str(error)):
+            raise InputError(f"{error}; in this command, write {flag[0]} as --set growth.{flag[1]}=...") from None
+        raise
 
 
 def _parameters_of(growth: object) -> set[str]:
@@ -64,10 +76,10 @@ def _with_setting(keys: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     return with_value(keys, key, value)
 
 
-def _with_law(keys: dict[str, Any], law: str) -> dict[str, Any]:
+def _with_fit_option(keys: dict[str, Any], option: str, choice: str) -> dict[str, Any]:
     if value_at(keys, "growth.data") is None:
-        raise InputError("--law names the law to fit to a file of rates; add --growth FILE, or leave out --law")
-    return with_value(keys, "growth.law", law)
+        raise InputError(f"--{option} is for a fit to a file of rates; add --growth FILE, or leave out --{option}")
+    return with_value(keys, f"growth.{option}", choice)
 
 
 def _check_parameters_given(growth: object) -> None:

@@ -41,6 +41,7 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="A key of the problem, such as x0=3 or growth.K=7.1.")
 ]
 Law = Annotated[str | None, Option("--law", metavar="NAME", help="The law to fit to a file of rates.")]
+Series = Annotated[str | None, Option("--series", metavar="NAME", help="One of the series in a file of rates.")]
 More = Annotated[list[str] | None, Argument(hidden=True, metavar="[VALUE]...")]
 
 

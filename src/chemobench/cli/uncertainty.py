@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from chemobench.errors import InputError
 
-from .options import Growth, Law, Methods, More, Out, Plugins, Settings, settings_and_methods
+from .options import Growth, Law, Methods, More, Out, Plugins, Series, Settings, settings_and_methods
 
 if TYPE_CHECKING:
     from chemobench.runner.suite import Suite
@@ -20,6 +20,7 @@ def uncertainty(
     more: More = None,
     growth: Growth = None,
     law: Law = None,
+    series: Series = None,
     settings: Settings = None,
     methods: Methods = None,
     errors: Annotated[list[str] | None, Option("--error", metavar="KEY=SIZE", help=_ERROR)] = None,
@@ -49,7 +50,7 @@ def uncertainty(
     if errors and any("=" in word and not word.startswith("{") for word in more or ()):
         raise InputError("a further KEY=VALUE could belong to --set or to --error; put its own flag before each")
     stated, optimisers = dict(map(_stated_error, errors or ())), by_label(optimum or OPTIMISERS)
-    suite = _suite(problem, growth, law, *settings_and_methods(settings, methods, more))
+    suite = _suite(problem, growth, {"law": law, "series": series}, *settings_and_methods(settings, methods, more))
     work = []
     for case in suite.cases:
         with located(f"{suite.path.name}: case '{case.name}'" if suite.path else case.name):
@@ -67,15 +68,19 @@ def uncertainty(
     raise Exit(0 if all(measured.acceptable for measured in cases) else 1)
 
 
-def _suite(problem: str, growth: str | None, law: str | None, settings: list[str], methods: list[str]) -> "Suite":
+def _suite(
+    problem: str, growth: str | None, fitting: dict[str, str | None], settings: list[str], methods: list[str]
+) -> "Suite":
     from chemobench.runner.suite_file import read_suite
 
     from .one_case import one_case_suite
 
     if not problem.endswith(".toml"):
-        return one_case_suite(problem, growth, law, settings, methods)
-    if growth or law or settings or methods:
-        raise InputError(f"{problem} sets its own keys and methods; leave out --growth, --law, --set and --method")
+        return one_case_suite(problem, growth, fitting, settings, methods)
+    if growth or any(fitting.values()) or settings or methods:
+        raise InputError(
+            f"{problem} sets its own keys and methods; leave out --growth, --law, --series, --set and --method"
+        )
     return read_suite(problem)
 
 
