@@ -67,6 +67,11 @@ def fishery():
     return problem(12, states, {"w": between(0, 1)}, minimize={"running": "(x - 1)^2 + (y - 1)^2"})
 
 
+def late_release():
+    """The control saturates, but for a moment before the end."""
+    return problem(1, {"x": state(0, "u")}, {"u": between(-1, 1)}, minimize={"running": "0.01*u^2/2 - x"})
+
+
 def colony():
     """Workers multiply by millions, and then rear queens."""
     states = {"w": state(1, "(0.1*u - 0.02)*w"), "q": state(0, "0.1*(1 - u)*w")}
@@ -93,5 +98,6 @@ PUBLISHED = {
     "rayleigh": (rayleigh, 44.720939, 1e-6),
     "stirred-tank": (stirred_tank, 0.133094, 1e-4),
     "fishery": (fishery, 1.34408, 1e-5),
+    "late-release": (late_release, 0.01 / 2 - 1 / 2 - 0.01**2 / 6, 1e-8),
     "colony": (colony, math.exp(0.08 * (200 + math.log(0.8) / 0.02)), 1e-8),
 }

@@ -1,4 +1,4 @@
-"""Eight classic problems from the literature, under every general method."""
+"""Eight classic problems from the literature, under the general methods."""
 
 from chemobench.reports.study import Study, Workspace
 
@@ -9,4 +9,4 @@ def run(workspace: Workspace) -> None:
     report(workspace)
 
 
-STUDY = Study("classics", "Eight published problems, written as formulas, under every general method.", run)
+STUDY = Study("classics", "Eight published problems, written as formulas, under the general methods.", run)

@@ -8,6 +8,7 @@ from chemobench.arrays import Array
 from chemobench.numerics.tableau import LOBATTO
 from chemobench.numerics.trajectory import Trajectory
 
+from .arcs import AT_BOUND
 from .basis import bernstein, hull, lagrange
 from .flow import IntervalFlow
 from .path import CONTACT, Path
@@ -57,9 +58,11 @@ def shortfall(path: Path) -> Array:
     gains, controls = switching_at_probes(path), bernstein(mesh.control_degree, PROBES) @ path.coefficients
     low, high = np.array(problem.control_bounds).T
     room = np.where(gains > 0, high - controls, controls - low)
-    moves = np.where(mesh.bang, problem.control_scales, _unresolved(path))
+    distances = np.abs(path.scaled_coefficients[..., None, :] - path.scaling.control_bounds)
+    saturated = distances.max(axis=1).min(axis=1) <= AT_BOUND  # on a bang arc, or free but flat against a bound
+    moves = np.where(saturated, problem.control_scales, _unresolved(path))
     # Where a bang arc rests on a state's bound, the multipliers are not unique and the sign means nothing.
-    moves[mesh.bang & (path.clearance.max(axis=1) <= CONTACT).any(axis=1)[:, None]] = 0
+    moves[saturated & (path.clearance.max(axis=1) <= CONTACT).any(axis=1)[:, None]] = 0
     if not problem.system.affine:  # a concave Hamiltonian stops the move at its peak
         bend = np.maximum(-path.curvature.max(axis=1), 1e-300)
         moves = np.minimum(moves, np.minimum(np.abs(path.switching).max(axis=1), 1e100 * bend) / bend)

@@ -40,7 +40,9 @@ def solve_finite(problem: Problem, effort: Effort) -> Refined:
                 break
             if alike(np.array(shapes), shape(problem, plain)).any():
                 continue
-        results.append(refine(plain, effort.tolerance, effort.refinements, effort.transcribe))
+        hard = best and best.rank[0] and not best.converged  # a rival would use up the whole limit as well
+        rounds = effort.refinements // 3 if hard else effort.refinements
+        results.append(refine(plain, effort.tolerance, rounds, effort.transcribe))
         shapes.append(shape(problem, plain))
         if results[-1].rank[0]:
             margin = max(margin, 3 * (results[-1].merit - plain.merit))

@@ -18,7 +18,7 @@ from .handover import carried_over
 from .mesh import Indices, Mesh, Structure
 from .path import CONTACT, Path
 from .programme import MOST_STRETCH, Transcribe
-from .revise import simpler_structure, with_missing_arcs
+from .revise import simpler_structure, with_missing_arcs, with_outer_arcs
 from .scaling import Scaling
 
 TOLERANCE = 1e-8
@@ -121,7 +121,7 @@ class _Refinement:
             settled = (stalls or small) and _same_arcs(mesh, structure)
             if found and (settled or stalls >= PATIENCE):
                 self.seen.append(replace(found, converged=True))
-                return self._prune(self.seen[-1], structure)
+                return self._prune(*self._try_outer_arcs(self.seen[-1], structure))
             if not stalls:
                 threshold = max(tolerance / len(own), WORST * own.max())
                 pieces = np.maximum(pieces, np.where(own > threshold, _pieces(own * len(own) / tolerance, order=8), 1))
@@ -168,19 +168,34 @@ class _Refinement:
         merit = path.merit if math.isnan(played.objective) else path.problem.sign * played.objective
         return Refined(path, merit, max(played.end_miss, float(excess.max()))), excess
 
+    def _on_other_arcs(self, best: Refined, arcs: Structure, gain: float) -> Refined | None:
+        """Return the solution on other arcs, if it is feasible and gains so many times the tolerance."""
+        path = best.path
+        with suppress(SolveError):
+            found = self._simulate(self._solve(Mesh.on_arcs(arcs, path.mesh.breaks, LEEWAY * path.duration), path))[0]
+            wanted = best.merit + gain * self._relative_tolerance(path) * path.scaling.size
+            if found.violation <= FEASIBLE and found.merit >= wanted:
+                return replace(found, converged=True)
+        return None
+
+    def _try_outer_arcs(self, best: Refined, arcs: Structure) -> tuple[Refined, Structure]:
+        for side in (0, 1):
+            more = with_outer_arcs(best.path, arcs, side)
+            if more != arcs and (found := self._on_other_arcs(best, more, 0.5)):
+                best, arcs = found, arcs_to_follow(found.path)
+        return best, arcs
+
     def _prune(self, best: Refined, arcs: Structure) -> Refined:
         """Drop the arcs that only make up for the mesh: without them the objective is as good."""
-        tolerance, spared = self._relative_tolerance(best.path), 0
-        floor = best.merit - tolerance * best.path.scaling.size / 2
+        negligible, spared = 30 * self._relative_tolerance(best.path), 0
         for _ in range(PRUNINGS):
-            if not (simpler := simpler_structure(best.path, arcs, 30 * tolerance, spared)):
+            if not (simpler := simpler_structure(best.path, arcs, negligible, spared)):
                 break
-            mesh, spared = Mesh.on_arcs(simpler, best.path.mesh.breaks, LEEWAY * best.path.duration), spared + 1
-            with suppress(SolveError):
-                found = self._simulate(self._solve(mesh, best.path))[0]
-                left = arcs_to_follow(found.path)
-                if found.violation <= FEASIBLE and found.merit >= floor and sum(map(len, left)) < sum(map(len, arcs)):
-                    best, arcs, spared = replace(found, converged=True), left, spared - 1
+            found = self._on_other_arcs(best, simpler, -0.5)
+            if found and sum(map(len, left := arcs_to_follow(found.path))) < sum(map(len, arcs)):
+                best, arcs = found, left
+            else:
+                spared += 1
         return best
 
 

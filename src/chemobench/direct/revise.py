@@ -1,6 +1,7 @@
 """Change a guessed structure where the maximum principle speaks against it."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -50,9 +51,27 @@ def _strained_ends(
             distances = np.abs(path.scaling.control_bounds[:, control, None] - path.scaled_coefficients[k, :, control])
             side = int(distances[:, edge].argmin())
             if distances[side, edge] <= AT_BOUND and shortfall[k].sum() > tolerance and path.clearance[k].min() > CLEAR:
-                share = SEED * min(distances[1 - side].mean(), 1.0)
-                ends = sorted([time, float(time + inward * share * mesh.widths[k])])
-                yield Arc((Kind.MIN, Kind.MAX)[side], *ends)
+                yield _seed(path, control, k, side, time, inward)
+
+
+def _seed(path: Path, control: int, k: int, side: int, time: float, inward: int) -> Arc:
+    """Return a short arc on a bound, at one end of an interval. It takes only a part of that interval's dose."""
+    dose = np.abs(path.scaling.control_bounds[1 - side, control] - path.scaled_coefficients[k, :, control]).mean()
+    ends = sorted([time, float(time + inward * SEED * min(dose, 1.0) * path.mesh.widths[k])])
+    return Arc((Kind.MIN, Kind.MAX)[side], *ends)
+
+
+def with_outer_arcs(path: Path, structure: Structure, side: int) -> Structure:
+    """Add an arc on one bound before a singular one that begins the path, and after one that ends it on a target.
+
+    Only by chance does a start or a target lie on a singular arc, and a mesh easily hides the short way there.
+    """
+    ends = [(0, 0.0, 1), (-1, path.duration, -1)][: 1 + bool(path.problem.system.n_target)]
+    revised = list(structure)
+    for j, (k, time, inward) in product(range(len(structure)), ends if path.problem.system.affine else []):
+        if structure[j][k].kind == Kind.FREE and np.isfinite(path.problem.control_bounds[j][side]):
+            revised[j] = _overlay(revised[j], _seed(path, j, k, side, time, inward))
+    return tuple(revised)
 
 
 def _overlay(arcs: tuple[Arc, ...], new: Arc) -> tuple[Arc, ...]:

@@ -16,14 +16,12 @@ from .guesses import ending_tape
 from .infinite import truncated_system
 from .mesh import FINE_CONTROL_DEGREE, FINE_DEGREE, Mesh
 from .path import hamiltonian_tape
-from .scaling import Model, Scaling
+from .scaling import Scaling
 from .search import default_effort
 from .steady import steady_scalings, steady_solver
 from .strategies import holding_flow
 
 LIKELY = 5  # sizes of the fine mesh: it has half the first one's breaks, and a few for switches and errors
-
-_built: set[tuple[Model, int]] = set()
 
 
 def warm_up(problem: Problem) -> None:
@@ -39,14 +37,11 @@ def warm_up(problem: Problem) -> None:
 def build_usual_solvers(problem: Problem, intervals: int | None) -> None:
     """Build CasADi's solvers for the first mesh and for the likely next ones. They hold no number of the case."""
     if isinstance(problem.horizon, Fixed) and not problem.state_constrained:
-        scaling, count = Scaling(problem), intervals or default_effort(problem)[0]
-        if (key := (scaling.model, count)) not in _built:
-            _built.add(key)
-            plain = Mesh.plain(np.arange(count + 1.0), len(problem.control_bounds))
-            CasadiProgramme(scaling, plain).solver()
-            for fine in range(max(count // 2, 1), count // 2 + LIKELY):
-                mesh = Mesh.plain(np.arange(fine + 1.0), len(problem.control_bounds))
-                CasadiProgramme(scaling, replace(mesh, degree=FINE_DEGREE, control_degree=FINE_CONTROL_DEGREE)).solver()
+        scaling, count, m = Scaling(problem), intervals or default_effort(problem)[0], len(problem.control_bounds)
+        CasadiProgramme(scaling, Mesh.plain(np.arange(count + 1.0), m)).solver()
+        for size in range(max(count // 2, 1), count // 2 + LIKELY):
+            fine = replace(Mesh.plain(np.arange(size + 1.0), m), degree=FINE_DEGREE, control_degree=FINE_CONTROL_DEGREE)
+            CasadiProgramme(scaling, fine).solver()
 
 
 @lru_cache(maxsize=64)
