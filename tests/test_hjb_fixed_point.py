@@ -3,6 +3,7 @@ import pytest
 from cases import MONOD, build, known, solved
 
 from chemobench import plugins
+from chemobench.errors import InputError
 from chemobench.referee import judge
 from chemobench.runner.attempt import attempt
 
@@ -141,3 +142,8 @@ def test_the_control_is_a_feedback_of_the_state():
         later = monod(x, s + shift, 2.5 - t)
         best = solved(later, METHOD).verdict.objective
         assert judge(later, details.feedback).objective == pytest.approx(best, rel=slack)
+
+
+def test_a_flag_is_not_an_algorithm():
+    with pytest.raises(InputError, match="must be a number"):
+        plugins.load("method", METHOD)(algorithm=True)

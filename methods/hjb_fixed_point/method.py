@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import casadi as ca
 import numpy as np
@@ -13,7 +13,7 @@ from chemobench.arrays import Array
 from chemobench.core import Feedback, Fixed, Method, Problem, Solution, System
 from chemobench.errors import SolveError, Unsupported
 from chemobench.growth import Kinetics
-from chemobench.inputs import Count, Positive
+from chemobench.inputs import NUMERIC, Count, Positive
 from chemobench.numerics.tape import Tape
 from chemobench.reactors.chemostat import Chemostat
 from chemobench.reactors.standing_assumptions import standing_assumptions
@@ -59,7 +59,9 @@ class HjbFixedPoint(Method):
 
     name: ClassVar[str] = "hjb-fixed-point"
     curve: Literal["exact", "published"] = Field("exact", description="the true switching curve, or the paper's")
-    algorithm: Literal[1, 2] = Field(2, description="1: h = -dJ/dt0 over all initial times; 2: h = mu x at the end")
+    algorithm: Annotated[Literal[1, 2], NUMERIC] = Field(
+        2, description="1: h = -dJ/dt0 over all initial times; 2: h = mu x at the end"
+    )
     tolerance: Positive = Field(1e-10, description="stop when h changes by less than this share of itself")
     initial_times: Count = Field(20, le=100_000, description="Algorithm 1: how many, evenly spaced from 0")
     first_guess: Literal["flow", "algorithm-2"] = Field(
@@ -128,6 +130,8 @@ class HjbFixedPoint(Method):
         h, path, count = algorithm_2(
             model, x0, s0, horizon, _first_guess(model, start), self.tolerance, self.accelerate, errors
         )
+        if math.isnan(errors[count - 1]):
+            raise SolveError(f"the path for h = {h:.10g} cannot be integrated; try a shorter horizon, or pmp-shooting")
         if not errors[count - 1] <= self.tolerance * h:
             advice = "a larger tolerance or max_iterations, or pmp-shooting" if self.accelerate else "accelerate = true"
             raise SolveError(

@@ -23,6 +23,7 @@ class SolveError(Exception):
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """Return the remedy for an unknown word: the nearest choice if one is near, else all of them."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    if near := get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5):
+    likeness = 0.5 if len(word) <= 3 else 0.6  # one slip is half of a short word
+    if near := get_close_matches(word.casefold(), by_folded, n=1, cutoff=likeness):
         return f"did you mean '{by_folded[near[0]]}'?"
     return f"choose from {', '.join(by_folded.values())}" if by_folded else "none is expected here"

@@ -14,11 +14,12 @@ def _not_text_or_flag(value: object) -> object:
     return value
 
 
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
-NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
-Count = Annotated[int, Field(gt=0), BeforeValidator(_not_text_or_flag)]
-Seed = Annotated[int, Field(ge=0), BeforeValidator(_not_text_or_flag)]
+NUMERIC = BeforeValidator(_not_text_or_flag)
+Number = Annotated[float, Field(allow_inf_nan=False), NUMERIC]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), NUMERIC]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), NUMERIC]
+Count = Annotated[int, Field(gt=0), NUMERIC]
+Seed = Annotated[int, Field(ge=0), NUMERIC]
 
 
 class Inputs(BaseModel):
