@@ -76,11 +76,11 @@ def best_from_seeds(problem: Problem, polish: Callable[[Path], F]) -> Best[F]:
                 best = Best(best.found, best.stray, 0.0 if matched else shortfall)
                 if matched and conclusive:
                     break
+            if constrained and not best and isinstance(failure, Unsupported):
+                break
             if constrained and (not best or best.shortfall):
                 # A seed may well start or end on a bound without following it.
                 _check_state_bounds(problem, seeds[0].states[1:-1], -ON_BOUND)
-                if not best and isinstance(failure, Unsupported):
-                    break
     except SolveError as error:
         if not tried:
             advice = "check that the constraints can be met and that the formulas are smooth"
