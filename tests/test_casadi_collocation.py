@@ -142,6 +142,12 @@ def test_an_end_value_out_of_reach_fails_with_advice():
     assert verdict.status == "failed" and "constraints can be met" in verdict.message
 
 
+def test_a_control_that_an_unstable_plant_disowns_is_refused():
+    case = problem(60, {"x": state(0.1, "x + u")}, {"u": between(-1, 1)}, minimize={"running": "x^2 + u^2"})
+    verdict = attempt(case, CasadiCollocation(starts=1, refinements=3)).verdict
+    assert verdict.status == "failed" and "unstable" in verdict.message
+
+
 def test_a_corner_in_a_formula_is_named_as_the_likely_cause():
     states = {"x": state(1, "v", end=0), "v": state(0, "u", end=0)}
     case = problem(4, states, {"u": between(-1, 1)}, minimize={"running": "abs(u)"})

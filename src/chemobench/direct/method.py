@@ -15,6 +15,8 @@ from .refine import MOST_INTERVALS, ROUNDS, TOLERANCE, Refined
 from .unreduced import unreduced
 from .warm_up import warm_up
 
+ASTRAY = 1e-2  # of the objective's size: a simulation that is further from the mesh's value disowns the solution
+
 
 class Collocation(Method):
     """Radau collocation with a multi-start and a mesh that moves onto the switches. A subclass transcribes."""
@@ -48,6 +50,7 @@ class Collocation(Method):
             found = solve_finite(unreduced(problem), effort)
         except SolveError as error:
             raise SolveError(f"{error}; {_advice(problem)}") from None
+        _check_replay(found)
         return Solution(found.path.control, found.path.objective, self._warning(found), found.path)
 
     def _endless(self, problem: Problem, effort: Effort) -> Solution:
@@ -63,6 +66,17 @@ class Collocation(Method):
         return (
             f"refinement stopped short of the tolerance {self.tolerance:g}, and this is the best control that it met; "
             "raise `refinements`, `intervals` or `tolerance`"
+        )
+
+
+def _check_replay(found: Refined) -> None:
+    """Refuse a control that does something else on the plant than on the mesh."""
+    path = found.path
+    if not found.converged and not abs(found.merit - path.merit) <= ASTRAY * max(path.size, path.scaling.size):
+        raise SolveError(
+            f"the control earns {path.objective:.6g} on the mesh but {path.problem.sign * found.merit:.6g} in a "
+            "simulation; raise `intervals` and `refinements`, or if the plant is too unstable for an open-loop "
+            "control, shorten the horizon or write the control as a correction to a stabilising feedback"
         )
 
 
