@@ -12,9 +12,10 @@ from chemobench.core import Average, Feedback, Method, Problem, Solution, Switch
 from chemobench.errors import Unsupported
 from chemobench.growth import Kinetics
 from chemobench.inputs import Positive
-from chemobench.numerics.biogas_frame import Frame, Turnpike, find_turnpike, frame_tapes
+from chemobench.numerics.biogas_frame import Frame, frame_tapes
 from chemobench.numerics.closed_loop import closed_loop_of
 from chemobench.numerics.horizons import replay
+from chemobench.reactors.turnpike import Turnpike, find_turnpike
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 import chemobench as cb
 from chemobench.growth import as_growth
-from chemobench.numerics.biogas_frame import find_turnpike
+from chemobench.reactors.turnpike import find_turnpike
 from chemobench.reports import style
 from chemobench.reports.study import Workspace
 

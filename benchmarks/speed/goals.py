@@ -89,9 +89,10 @@ def sweep(bench: Bench) -> Iterator[Goal]:
     ratio = finished.wall_s / bench.baseline.solve_s
     measured = (
         f"{ok} of {side**2} ok, {ratio:.0f} baseline solves ({finished.wall_s:.1f} s), "
-        f"{finished.peak_mb:.0f} MB in all ({finished.largest_mb:.0f} MB in one process)"
+        f"{finished.in_use_mb:.0f} MB in use ({finished.largest_mb:.0f} MB in the largest process; "
+        f"{finished.peak_mb:.0f} MB if each process counts the shared libraries again)"
     )
-    met = not finished.fault and ok == side**2 and ratio <= SWEEP_BASELINES and finished.peak_mb < SWEEP_MB
+    met = not finished.fault and ok == side**2 and ratio <= SWEEP_BASELINES and finished.in_use_mb < SWEEP_MB
     target = f"all ok, {SWEEP_BASELINES} baseline solves, {SWEEP_MB} MB"
     yield Goal(f"a {side} by {side} sweep", target, _with(measured, finished.fault), None if bench.quick else met)
 

@@ -1,5 +1,6 @@
 """Run a command to its end, and measure it from outside."""
 
+import itertools
 import os
 import subprocess
 import tempfile
@@ -13,6 +14,7 @@ from time import perf_counter
 import psutil
 
 SAMPLE_SECONDS = 0.05  # between looks at the memory
+CLOSE_LOOKS = 20  # shared pages are counted at one look in so many, for that takes milliseconds
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -23,6 +25,7 @@ class Finished:
     largest_mb: float  # that of the largest of them
     fault: str  # empty if it ended with status 0
     timed_out: bool
+    in_use_mb: float = 0.0  # the same sum, with the pages that they share counted once
 
 
 def run_command(command: Sequence[str | Path], limit: float, variables: Mapping[str, str] | None = None) -> Finished:
@@ -46,7 +49,7 @@ def run_command(command: Sequence[str | Path], limit: float, variables: Mapping[
         last = [line.strip() for line in output if line.strip()][-1:]
     fault = f"exit status {child.returncode}: {''.join(last)[:200]}" if child.returncode else ""
     fault = f"stopped after {limit:g} s" if watch.expired else fault
-    return Finished(wall_s, watch.peak / 1e6, watch.largest / 1e6, fault, watch.expired)
+    return Finished(wall_s, watch.peak / 1e6, watch.largest / 1e6, fault, watch.expired, watch.in_use / 1e6)
 
 
 class _Watch(threading.Thread):
@@ -55,13 +58,20 @@ class _Watch(threading.Thread):
     def __init__(self, pid: int, deadline: float) -> None:
         super().__init__(daemon=True)
         self.done, self.peak, self.largest, self.expired = threading.Event(), 0, 0, False
+        self.in_use = 0
         self._process, self._deadline = psutil.Process(pid), deadline
 
     def run(self) -> None:
-        while not self.done.wait(SAMPLE_SECONDS):
+        for look in itertools.count():
+            if self.done.wait(SAMPLE_SECONDS):
+                return
             with suppress(psutil.Error):
                 sizes = [each.memory_info().rss for each in self._family()]
                 self.peak, self.largest = max(self.peak, sum(sizes)), max(self.largest, *sizes)
+                if look % CLOSE_LOOKS == 0 and len(sizes) > 1:
+                    sizes = [getattr(info := each.memory_full_info(), "pss", info.rss) for each in self._family()]
+                    self.in_use = max(self.in_use, sum(sizes))
+                self.in_use = max(self.in_use, self.largest)
             if perf_counter() > self._deadline:
                 self.expired = True
                 self.end_family()

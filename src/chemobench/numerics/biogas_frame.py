@@ -12,46 +12,30 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from chemobench.arrays import Array
 from chemobench.core import Assumption, Average, Discounted, Fixed, Problem
 from chemobench.errors import SolveError
-from chemobench.growth import GrowthLaw, Kinetics
+from chemobench.growth import Kinetics
 from chemobench.reactors.chemostat import Chemostat, chemostat_rates
-from chemobench.reactors.scan import peaks, scan_points
+from chemobench.reactors.turnpike import (
+    ADDED,
+    PAPER,
+    ROUNDING,
+    SHARES,
+    Turnpike,
+    check_crowding,
+    check_growing_loss,
+    fastest_growth,
+    find_turnpike,
+    one_maximum,
+    phi_of,
+)
 
 from .horizons import FORGOTTEN
 from .integrator import NO_RECORD, REACHED, advance
 from .simulation import MAX_STEPS, SMALLEST, TOLERANCE
 from .tape import Tape
 
-PAPER = "Haddon, Ramírez and Rapaport"
-ROUNDING = 1e-12  # a relative excess that counts as none, in z or in a monotonicity
-_SHARES = np.append(scan_points(0.0, 1.0), 1.0)
-_OUTWARDS = np.linspace(0.0, 1.0, 201)[1:-1]
 _PUMP = "Assumption 2"
-_ADDED = "the condition that we add to Proposition 8"
-_GROWING_LOSS = "(max phi - phi) / mu must grow with the distance from s_bar"
-
-
-class Turnpike(NamedTuple):
-    """The substrate level s_bar(z1) at which phi(., z1) is greatest."""
-
-    z1: float
-    level: float
-    phi: float
-    n_maxima: int
-
-
-def find_turnpike(growth: GrowthLaw, s_in: float, z1: float) -> Turnpike | None:
-    """Return the highest maximum of phi(., z1) in (0, s_in), or None if there is none."""
-    curve = frame_tapes(growth.kinetics).curve.bind(z1, s_in, growth.values)
-    levels = peaks(lambda s: curve.map(s[:, None])[:, 1], 0.0, s_in)
-    if not levels:
-        return None
-    heights = curve.map(np.array(levels)[:, None])[:, 0]
-    return Turnpike(z1, levels[heights.argmax()], float(heights.max()), len(levels))
-
-
 _remembered_turnpike = lru_cache(maxsize=4096)(find_turnpike)
 
 
@@ -100,14 +84,14 @@ class Frame:
         pump = self._pump(self._largest_z, turnpike.level)
         if isinstance(self.horizon, Average) or self.z0 == math.inf:
             return (pump,)
-        return pump, _one_maximum([turnpike]), self._no_short_cut(turnpike)
+        return pump, one_maximum([turnpike]), self._no_short_cut(turnpike)
 
     def assumptions(self) -> tuple[Assumption, ...]:
         """Check Assumptions 1 to 3 for every z1 between z0 and 1, and what Proposition 8 needs besides."""
         ratios = np.geomspace(self.z0, 1.0, 5).tolist() if self.z0 < math.inf else [1.0]
         turnpikes = [self._turnpike(z1) for z1 in ratios]
-        level = max((each.level for each in turnpikes if each), default=self.reactor.s_in * _SHARES[-2])
-        papers = self._crowding(), self._pump(max(self.z0, 1.0), level), _one_maximum(turnpikes)
+        level = max((each.level for each in turnpikes if each), default=self.reactor.s_in * SHARES[-2])
+        papers = self._crowding(), self._pump(max(self.z0, 1.0), level), one_maximum(turnpikes)
         return (*papers, self._no_short_cut(self._top)) if self._top and self.z0 < math.inf else papers
 
     def auxiliary_value(self, turnpike: Turnpike) -> float:
@@ -153,79 +137,26 @@ class Frame:
         # The proofs reach up to x = s_in max(z0, 1). Rounded up, so that the cases of a sweep share the check.
         ratio = self.z0 if self.z0 < math.inf else 1 + self.x0 / self.reactor.s_in
         doublings = math.ceil(math.log2(max(ratio, 1.0)))
-        return _check_crowding(self.reactor.growth, self.reactor.s_in, self.reactor.s_in * 2.0**doublings)
+        return check_crowding(self.reactor.growth, self.reactor.s_in, self.reactor.s_in * 2.0**doublings)
 
     def _pump(self, z: float, level: float) -> Assumption:
         """Assumption 2, up to the level approached, for the proofs use no more of it."""
         if z == math.inf:
             return Assumption(PAPER, _PUMP, False, "it needs a start with s0 below s_in")
         growth, d_max = self.reactor.growth, self.reactor.d_max
-        needed = z * _fastest_growth(growth, self.reactor.s_in, level, z if growth.density_dependent else 1.0)
+        needed = z * fastest_growth(growth, self.reactor.s_in, level, z if growth.density_dependent else 1.0)
         detail = f"to raise s to {level:.6g} and hold it, d_max must exceed {needed:.6g}; it is {d_max:g}"
         return Assumption(PAPER, _PUMP, d_max > needed, detail)
 
     def _no_short_cut(self, turnpike: Turnpike) -> Assumption:
         if abs(self.z0 - 1) <= ROUNDING:  # z stays at 1, and the paper's proof stands
-            return Assumption(PAPER, _ADDED, True, "it asks for nothing where x + s = s_in")
+            return Assumption(PAPER, ADDED, True, "it asks for nothing where x + s = s_in")
         growth = self.reactor.growth
         ratios = (self.z0, 1.0) if growth.density_dependent else (1.0,)
-        return _check_growing_loss(growth, self.reactor.s_in, turnpike, self.s0 > turnpike.level, ratios)
-
-
-def _phi(growth: GrowthLaw, s_in: float, s: Array, z: float) -> Array:
-    return frame_tapes(growth.kinetics).curve.bind(z, s_in, growth.values).map(s[:, None])[:, 0]
-
-
-@lru_cache(maxsize=1024)
-def _fastest_growth(growth: GrowthLaw, s_in: float, level: float, z: float) -> float:
-    s = level * _SHARES
-    return float((_phi(growth, s_in, s, z) / (s_in - s)).max())
-
-
-@lru_cache(maxsize=1024)
-def _check_growing_loss(
-    growth: GrowthLaw, s_in: float, turnpike: Turnpike, above: bool, ratios: tuple[float, ...]
-) -> Assumption:
-    """Close a gap in the proof of Proposition 8, which compares paths as if z did not depend on the control.
-
-    The comparison is right when paths are timed by z, whose pace is mu. It then needs the loss for a unit of
-    that time to grow with the distance from the turnpike: else a detour to faster growth can pay.
-    """
-    s = turnpike.level + (s_in * above - turnpike.level) * _OUTWARDS
-    loss = turnpike.phi - _phi(growth, s_in, s, turnpike.z1)
-    for z in ratios:
-        mu = _phi(growth, s_in, s, z) / (s_in - s)
-        if len(falls := s[1:][loss[1:] * mu[:-1] < loss[:-1] * mu[1:] * (1 - ROUNDING)]):
-            return Assumption(PAPER, _ADDED, False, f"{_GROWING_LOSS}, but shrinks at s = {falls[0]:.4g}")
-    return Assumption(PAPER, _ADDED, True, _GROWING_LOSS)
-
-
-@lru_cache(maxsize=1024)
-def _check_crowding(growth: GrowthLaw, s_in: float, x_max: float) -> Assumption:
-    s: Array = np.append(0.0, s_in * _SHARES[::4])[:, None]
-    x = np.geomspace(1e-6 * x_max, x_max, 25 if growth.density_dependent else 1)
-    mu, crowding = growth(s, x), x * growth(s, x, by_x=1)
-    faults = {
-        "mu is not zero": (s == 0) & (mu != 0),
-        "mu is not positive": (s >= 0.01 * s_in) & (s < s_in) & (mu <= 0),  # nearer zero it may underflow
-        "mu rises with x": crowding > ROUNDING * mu,
-        "mu x falls with x": mu + crowding < -ROUNDING * mu,
-    }
-    for fault, found in faults.items():
-        if found.any():
-            return Assumption(PAPER, "Assumption 1", False, f"{fault} at s = {s[found.any(axis=1)][0, 0]:.6g}")
-    return Assumption(PAPER, "Assumption 1", True, "mu is zero only at s = 0; more x never raises mu, nor lowers mu x")
-
-
-def _one_maximum(turnpikes: list[Turnpike | None]) -> Assumption:
-    counts = [each.n_maxima if each else 0 for each in turnpikes]
-    odd = next((count for count in counts if count != 1), None)
-    found = "one maximum" if odd is None else f"{odd} local maxima, not one,"
-    return Assumption(PAPER, "Assumption 3", odd is None, f"phi(., z) = mu (s_in - s) has {found} in (0, s_in)")
+        return check_growing_loss(growth, self.reactor.s_in, turnpike, self.s0 > turnpike.level, ratios)
 
 
 class FrameTapes(NamedTuple):
-    curve: Tape  # (s, z, parameters) -> phi and its slope in s
     approach: Tape  # (t, x, s, W, D, decay, z, parameters) -> rates
     arrival: Tape  # (t, x, s, W, level) -> the relative excess of s
 
@@ -234,10 +165,9 @@ class FrameTapes(NamedTuple):
 def frame_tapes(kinetics: Kinetics) -> FrameTapes:
     t, x, s, earned, dilution, decay, z, level, s_in = ca.vertsplit(ca.SX.sym("v", 9))
     values = ca.SX.sym("theta", len(kinetics.parameters))
-    phi = kinetics(s, (s_in - s) * z, values) * (s_in - s)
+    phi = phi_of(kinetics, s, z, s_in, values)
     rates = chemostat_rates(kinetics(s, x, values), x, s, dilution, s_in)
     return FrameTapes(
-        Tape.record([s, z, s_in, values], [phi, ca.jacobian(phi, s)]),
         Tape.record([t, x, s, earned, dilution, decay, z, s_in, values], [*rates, ca.exp(-decay * t) * phi]),
         Tape.record([t, x, s, earned, level], [s / level - 1]),
     )
