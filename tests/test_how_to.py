@@ -1,4 +1,4 @@
-"""The examples of every how-to page, and of the page on Python, run from top to bottom, in an empty folder.
+"""The examples of each how-to, each method's page and the page on Python run from top to bottom, in an empty folder.
 
 A block with `title="NAME"` is saved as that file. A `python` block is executed. Each line of a `sh` block is a
 chemobench command that must succeed. Each line of a `text output` block must be in what the last block printed, where
@@ -15,7 +15,8 @@ import pytest
 from commands import chemobench, own_plugins
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = [*sorted(DOCS.glob("how-to/*.md")), DOCS / "python.md"]
+METHODS = [page for page in sorted(DOCS.glob("methods/*.md")) if "```python" in page.read_text(encoding="utf-8")]
+PAGES = [*sorted(DOCS.glob("how-to/*.md")), DOCS / "python.md", *METHODS]
 BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import singular
 from cases import MONOD, build, known, solved
-from published import between, problem, regulator, state
+from published import between, problem, rayleigh, regulator, state
 
 from chemobench.direct.mesh import Arc, Kind
 from chemobench.indirect.seeds import rounds
@@ -110,11 +110,6 @@ def test_closed_forms():
     assert valley.solution.details.switch_times == pytest.approx([1, 1.5])
     assert objective(regulator()) == pytest.approx(math.tanh(1), rel=1e-11)
     assert objective(CLASSICS["aly-chan"].problem()) == pytest.approx(0, abs=1e-12)
-
-
-def rayleigh():
-    states = {"x": state(-5, "v", end=0), "v": state(-5, "v*(1.4 - 0.14*v^2) - x + 4*u", end=0)}
-    return problem(4.5, states, {"u": between(-1, 1)}, minimize={"running": "x^2 + u^2"})
 
 
 @pytest.mark.parametrize(
