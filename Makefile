@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce test lint benchmark
+.PHONY: reproduce test lint benchmark results
 
 reproduce: $(VENV)/.installed
 	$(BIN)/chemobench reproduce $(STUDY) --out out
@@ -18,6 +18,15 @@ lint: $(VENV)/.installed-dev
 
 benchmark: $(VENV)/.installed
 	$(BIN)/python -m chemobench.benchmarks.speed --out out/speed
+
+# Refresh each file under results/. To keep one more, copy it there once.
+results: $(VENV)/.installed
+	$(BIN)/chemobench reproduce --out out --fresh
+	for file in results/*/*; do \
+	  for made in out/$$(basename $$(dirname $$file))/tables out/$$(basename $$(dirname $$file))/figures; do \
+	    if [ -f $$made/$$(basename $$file) ]; then cp $$made/$$(basename $$file) $$file; fi; \
+	  done; \
+	done
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -107,3 +107,10 @@ def test_declines_with_a_reason():
     assert "has 3" in declined(known("classics")["goddard"].problem())
     assert "a min and a max" in declined(cart(horizon=1, minimize={"running": "u^2 + x"}, push=None))
     assert "state bounds" in declined(cart(horizon=3, maximize={"running": "x"}, x={"max": 1}, v={"end": 0}))
+
+
+def test_a_narrow_peak_is_held_between_the_levels():
+    growth = "1.2*s/(0.1 + s + 10*s^2) + 1.5*s/(5 + s + 0.5*s^2)"
+    problem = build("biogas", growth=growth, s_in=10, d_max=1.5, x0=3, s0=0, horizon=60)
+    best = solved(problem, "casadi-collocation").verdict.objective
+    assert solved(problem, METHOD).verdict.objective == pytest.approx(best, rel=1e-3)

@@ -16,14 +16,14 @@ from .bellman import CARRIED
 from .forward import final_control, follow
 from .model import control_levels
 from .moves import HOLDS
-from .nodes import first_grid, refined
+from .nodes import EXTRA_LEVELS, extra_levels, first_grid, refined
 from .penalty import Penalty
 from .recursion import Recursion, load_kernels
 
 SCOUTING = (0.25, 0.4)  # the shares of `points` of the passes that only find where the nodes should go
 SCOUTING_FOR_END_CONDITIONS = (0.3, 0.3, 0.3, 0.4, 0.4, 0.5)  # their multipliers need more
 COARSE = 0.02  # a value function that is off by more than this share of the objective gets a warning
-STEPS_A_TIME_SCALE, FEWEST_STEPS, MOST_STEPS = 15, 150, 1000
+STEPS_A_TIME_SCALE, FEWEST_STEPS, MOST_STEPS = 15, 150, 700
 SCOUTING_SHARE = 0.2  # of the layers' memory, for those of the pass before
 WORKING_LAYERS = 12  # arrays of the size of a layer that a pass needs besides
 SLACK = 1.3  # a free final time is sought up to this many times the one that the last pass found
@@ -34,7 +34,7 @@ class HjbGrid(Method):
 
     name: ClassVar[str] = "hjb-grid"
     points: Count = Field(161, ge=21, description="nodes along each state")
-    steps: Count | None = Field(None, description="time steps over the path; by default 150 to 1000")
+    steps: Count | None = Field(None, description="time steps over the path; by default 150 to 700")
     levels: Count = Field(7, ge=2, description="values of each control that are tried at a node")
     threads: Count | None = Field(None, le=256, description="by default one for each core, up to 4")
     max_memory_mb: Positive = Field(1000, description="decline a grid that would need more than this")
@@ -70,13 +70,15 @@ class HjbGrid(Method):
         penalty, timed = Penalty.first(problem, duration), isinstance(horizon, Fixed | Free)
         shares = (*(SCOUTING_FOR_END_CONDITIONS if timed and problem.system.n_target else SCOUTING), 1.0)
         grid = first_grid(problem, duration, math.ceil(shares[0] * self.points))
+        at_nodes = levels
         with ThreadPoolExecutor(threads) as pool:
             for share, following in zip(shares, (*shares[1:], 1.0), strict=True):
                 steps = math.ceil(self._steps(problem, duration) * math.sqrt(share))
-                recursion = Recursion(problem, grid, levels, duration / steps, penalty, pool, threads)
+                recursion = Recursion(problem, grid, levels, at_nodes, duration / steps, penalty, pool, threads)
                 backward = recursion.over(steps) if timed else recursion.until_settled()
                 path = follow(recursion, backward)
                 grid = refined(grid, path.trajectory, math.ceil(following * self.points))
+                at_nodes = extra_levels(levels, path.steps)
                 penalty = penalty.improved(path.trajectory, path.objective)
                 if isinstance(horizon, FirstEntry):
                     duration = path.steps.end or duration
@@ -95,7 +97,7 @@ class HjbGrid(Method):
         """A layer of values for each step that is kept, and the table of moves, twice if it changes in time."""
         timed = isinstance(problem.horizon, Fixed | Free)
         layers = self._steps(problem, _first_duration(problem)) if timed else 0
-        table = (self.levels ** len(problem.control_bounds) + HOLDS) * (CARRIED + 1)
+        table = (self.levels ** len(problem.control_bounds) + EXTRA_LEVELS + HOLDS) * (CARRIED + 1)
         tables = 1 if problem.system.autonomous else 2
         return float(8e-6 * self.points**2 * ((1 + SCOUTING_SHARE) * layers + WORKING_LAYERS + tables * table))
 

@@ -1,4 +1,4 @@
-"""Where the nodes go: over all that the plant can reach, and most densely where it goes."""
+"""Where the nodes and the levels go: over all that the plant can reach, and most densely where it goes."""
 
 from contextlib import suppress
 
@@ -16,6 +16,7 @@ from .model import walls_of
 PROBES = 24  # bang-bang controls that explore a plant whose domain is not known
 PADDING = 0.1  # of the explored range, added at both ends
 FARTHEST = 100.0  # scales from the start: a probe that goes further has blown up
+EXTRA_LEVELS = 4
 SPREAD_EVENLY = 0.4  # the share of the nodes that stay as the last grid had them
 
 
@@ -35,6 +36,15 @@ def refined(grid: Grid, path: Trajectory, points: int) -> Grid:
     dwelling = path.weights.ravel() + 1e-300
     states = path.step_states.reshape(-1, 2).T
     return Grid(*(_crowd(axis, values, dwelling, points) for axis, values in zip(grid, states, strict=True)))
+
+
+def extra_levels(levels: Array, steps: OpenLoop) -> Array:
+    """Return the levels of a single control, and more around the values that a path takes between its bounds."""
+    low, high, taken = levels[0, 0], levels[-1, 0], steps.coefficients.ravel()
+    if levels.shape[1] > 1 or not len(between := taken[(low < taken) & (taken < high)]):
+        return levels
+    nearby = np.quantile(between, [0.2, 0.5, 0.5, 0.8]) + np.array([-0.3, -0.08, 0.08, 0.3]) * (levels[1, 0] - low)
+    return np.unique(np.append(levels, np.clip(nearby, low, high)))[:, None]
 
 
 def _explore(problem: Problem, duration: float) -> Array:

@@ -37,7 +37,8 @@ class Backward:
 class Recursion:
     problem: Problem
     grid: Grid
-    levels: Array
+    levels: Array  # evenly spaced, for the policy to search from
+    at_nodes: Array  # the levels that are tried at each node
     dt: float
     penalty: Penalty
     pool: Executor
@@ -94,10 +95,10 @@ class Recursion:
         return Backward(value, self.problem.sign * gain, steps * self.dt)
 
     def _table(self, t: float) -> Array:
-        table = np.empty((len(self._nodes), len(self.levels) + HOLDS, CARRIED + 1))
+        table = np.empty((len(self._nodes), len(self.at_nodes) + HOLDS, CARRIED + 1))
         self._share(
             lambda *part: tabulate(
-                dynamics(self.problem, self.dt, self.penalty.fine), self.grid, self.levels, t, table, *part
+                dynamics(self.problem, self.dt, self.penalty.fine), self.grid, self.at_nodes, t, table, *part
             )
         )
         return table

@@ -32,7 +32,7 @@ class Path:
     """States, controls and costates. Arrays are indexed [interval, node, component], as `times` is.
 
     The costates belong to H = sign * running + costates . rates, which the control maximises. At the end they equal
-    the gradient of sign * terminal - end_multipliers . target.
+    the gradient of sign * terminal, less a multiple of each row of the target.
     """
 
     scaling: Scaling
@@ -92,10 +92,6 @@ class Path:
     def costates(self) -> Array:
         scaled = self.multipliers[: self.states.size].reshape(self.states.shape) / self.mesh.scheme.weights[:, None]
         return np.asarray(scaled * self.scaling.size / MAGNIFIED / self.scaling.slopes(self.states))
-
-    @property
-    def end_multipliers(self) -> Array:
-        return self.multipliers[self.states.size :] * self.scaling.size / MAGNIFIED
 
     @property
     def switching(self) -> Array:

@@ -8,6 +8,7 @@ from chemobench.runner import database
 from chemobench.runner.folder import foreign_entries, not_ours, write_file
 from chemobench.runner.store import Store
 
+from .console import say
 from .contents import Contents
 from .export import PAGE, figure_path
 from .results import as_csv, result_lines
@@ -32,8 +33,8 @@ def study_folders(folder: Path) -> list[Path]:
             with Store.reading(file.parent) as store:
                 if store.about().study:
                     found.append(file.parent)
-        except InputError:  # not a run that we can read, so not part of the collection
-            continue
+        except InputError as error:
+            say(f"{file.parent} is left out: {error}")
     return found
 
 

@@ -1,9 +1,9 @@
 """Check that a method keeps the contract that the runner and the referee rely on."""
 
 import inspect
+import logging
 import pickle
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -20,6 +20,8 @@ OVERSTATED = 1e-2  # a coarse grid may misjudge its own value by this much, and 
 NOTEWORTHY = 1e-4
 
 Level = Literal["pass", "note", "fail"]
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,12 @@ def example_problems() -> dict[str, Problem]:
     """Return the example of every known problem that has one."""
     examples = {}
     for name in plugins.names("problem"):
-        with suppress(InputError):
+        try:
             kind = plugins.load("problem", name)
-            examples[name] = kind(**kind.example).build()
+            if kind.example:
+                examples[name] = kind(**kind.example).build()
+        except InputError as error:
+            log.warning("the problem '%s' is left out of the check: %s", name, error)
     return examples
 
 
