@@ -33,6 +33,8 @@ def all_methods(workspace: Workspace, rows: pd.DataFrame) -> None:
         "Six methods with their default options, on the starts of Table 1. The gap is the relative shortfall from an "
         "independently computed optimum; the time leaves out the one-off set-up."
     )
+    for method, reason in own[own["status"] == "unsupported"].groupby("method")["message"].first().items():
+        caption += f" {method} is left empty: {reason}."
     formats = {"biogas": ".10f", "gap": ".1e", "PMP residual": ".1e", "CPU seconds": ".4f"}
     workspace.table("six-methods", table, caption, formats)
 
@@ -44,6 +46,8 @@ def accuracy_against_time(workspace: Workspace, rows: pd.DataFrame) -> None:
     for method, settings in CHEAPER.items():
         results = [MONOD.solve(*TABLE_1[CASE], method, REPEATS, **options) for options in [*settings, {}]]
         points = [(each.solve_s, max(abs(1 - each.objective / best), FLOOR)) for each in results if each.objective]
+        if not points:  # pyomo-collocation without cyipopt
+            continue
         look = style.style_of(method)
         axes.loglog(*zip(*points, strict=True), linewidth=0.8, label=method, **(look.points | look.line))
         axes.loglog(*points[-1], **(look.points | {"fillstyle": "full", "markersize": 7}))
