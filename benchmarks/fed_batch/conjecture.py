@@ -9,7 +9,7 @@ from chemobench.arrays import Array
 from chemobench.reports import style
 from chemobench.reports.study import Workspace
 
-from .setting import FIRST_HIGHER, PEAK_COLOURS, S_IN, V_MAX, plain_ticks, tank, time_of
+from .setting import FIRST_HIGHER, PEAK_COLOURS, S_IN, V_MAX, tank, time_of
 
 S0, V0, X0 = 2.8, 2.0, 0.1
 STRATEGIES: dict[str, int | str] = {"first peak": 1, "second peak": 2, "second, then first": "best"}
@@ -50,7 +50,7 @@ def _counterexample(workspace: Workspace) -> None:
         if peak == "best":
             left_at = float(np.interp(result.switch_times[1], path.t, path["V"]))
     plane.set(xlabel="substrate s", ylabel="volume V")
-    plain_ticks(plane.xaxis, plane.yaxis, course.yaxis)
+    style.plain_log_ticks(plane.xaxis, plane.yaxis, course.yaxis)
     course.set(xlabel="time", ylabel="substrate s")
     style.legend(figure)
     caption = (

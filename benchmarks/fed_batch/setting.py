@@ -1,8 +1,5 @@
 """The tank of the paper's Table 1, with a pump that meets Assumption 3, and three growth laws."""
 
-from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, NullFormatter
-
 import chemobench as cb
 from chemobench.core import Problem, ProblemSpec
 from chemobench.reactors.fed_batch import FedBatchReactor
@@ -34,11 +31,3 @@ def time_of(problem: Problem, peak: int | str) -> float:
     time = cb.method("singular-feedback", peak=peak).solve(problem).claimed
     assert time is not None
     return time
-
-
-def plain_ticks(*axes: Axis) -> None:
-    """Label logarithmic axes 0.1, 0.2, 0.5, 1, and so on."""
-    for axis in axes:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())

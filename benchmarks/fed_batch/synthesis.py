@@ -12,7 +12,7 @@ from chemobench.reports import style
 from chemobench.reports.study import Workspace
 
 from .field import Curve, Field, families
-from .setting import ONE_PEAK, PEAK_COLOURS, S_IN, S_REF, SECOND_HIGHER, V_MAX, plain_ticks, tank, time_of
+from .setting import ONE_PEAK, PEAK_COLOURS, S_IN, S_REF, SECOND_HIGHER, V_MAX, tank, time_of
 
 EPSILON = 0.01
 PALE = "#BBBBBB"
@@ -118,4 +118,4 @@ def _frame(axes: Axes, field: Field, scale: str) -> None:
     axes.set(xscale=scale, xlabel="substrate s", ylabel="volume V", ylim=(0, 1.02 * V_MAX))
     axes.set_xlim(S_REF, S_IN)
     if scale == "log":
-        plain_ticks(axes.xaxis)
+        style.plain_log_ticks(axes.xaxis)

@@ -40,8 +40,7 @@ def all_methods(workspace: Workspace, rows: pd.DataFrame) -> None:
 
 
 def accuracy_against_time(workspace: Workspace, rows: pd.DataFrame) -> None:
-    own = rows[rows["case"] == CASE]
-    best = float((own["objective"] / (1 - own["gap"])).median())
+    best = float(rows["reference"][rows["case"] == CASE].iloc[0])
     figure, axes = style.figure(width=style.PAGE_WIDTH, height=3.8)
     for method, settings in CHEAPER.items():
         results = [MONOD.solve(*TABLE_1[CASE], method, REPEATS, **options) for options in [*settings, {}]]

@@ -13,9 +13,10 @@ from time import perf_counter
 
 import psutil
 
+from chemobench.runner.worker import ONE_THREAD
+
 SAMPLE_SECONDS = 0.05  # between looks at the memory
 CLOSE_LOOKS = 20  # shared pages are counted at one look in so many, for that takes milliseconds
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ from .cases import Case
 from .processes import run_command
 from .solvers import Peer
 
-BRIMFUL = 1 + 1e-12  # so that rounding never leaves the tank short of full
 COMPILE_SECONDS = 900  # the limit for a process that may have to compile the kernels
 
 
@@ -95,9 +94,8 @@ def _control(problem: Problem, breaks: list[float], values: Any) -> OpenLoop:
         return control
     # A mesh's error may leave V or s just off the target. So that this costs time and not the whole row, the clock is
     # stretched until the tank is exactly full, and the pump then stays off.
-    stretch = BRIMFUL * (problem.reactor.v_max - problem.start[1]) / (np.diff(breaks) @ values.mean(axis=1))
-    pieces = np.concatenate([control.coefficients, np.zeros_like(control.coefficients[:1])])
-    return OpenLoop(np.append(stretch * control.breaks, math.inf), pieces)
+    stretch = (problem.reactor.v_max - problem.start[1]) / (np.diff(breaks) @ values.mean(axis=1))
+    return OpenLoop(stretch * control.breaks, control.coefficients).then_holding(0.0)
 
 
 def _trial(

@@ -20,6 +20,10 @@ class Grid(NamedTuple):
     first: Array
     second: Array
 
+    def nodes(self) -> Array:
+        """Return the two states of each node, in the order of their numbers."""
+        return np.stack(np.meshgrid(self.first, self.second, indexing="ij"), axis=-1).reshape(-1, 2)
+
 
 @leaf_kernel
 def _place(axis: Array, value: float) -> tuple[int, float]:

@@ -63,4 +63,4 @@ def final_control(value: ValueFunction, path: Path) -> Control:
         return value if isinstance(problem.horizon, Fixed) else steps
     # The feedback dithers around the best steady state; its mean holds the plant there for good.
     values = steps.coefficients[:, 0]
-    return OpenLoop.steps([*steps.breaks, math.inf], [*values, values[-(len(values) // 8 + 1) :].mean(axis=0)])
+    return steps.then_holding(values[-(len(values) // 8 + 1) :].mean(axis=0))

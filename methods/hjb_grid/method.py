@@ -75,7 +75,10 @@ class HjbGrid(Method):
             for share, following in zip(shares, (*shares[1:], 1.0), strict=True):
                 steps = math.ceil(self._steps(problem, duration) * math.sqrt(share))
                 recursion = Recursion(problem, grid, levels, at_nodes, duration / steps, penalty, pool, threads)
-                backward = recursion.over(steps) if timed else recursion.until_settled()
+                if isinstance(horizon, FirstEntry):
+                    backward = recursion.until_entered(horizon.limit)
+                else:
+                    backward = recursion.over(steps) if timed else recursion.until_settled()
                 path = follow(recursion, backward)
                 grid = refined(grid, path.trajectory, math.ceil(following * self.points))
                 at_nodes = extra_levels(levels, path.steps)

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.core import Discounted, FirstEntry, Problem, System
+from chemobench.core import FirstEntry, Problem, System
 from chemobench.numerics.tape import Tape
 
 from .moves import Dynamics
@@ -29,15 +29,9 @@ def _tapes(system: System) -> tuple[Tape, Tape]:
 
 def tapes(problem: Problem) -> tuple[Tape, Tape]:
     """Return the tapes of the flow and of the ending, bound to the problem's numbers."""
-    weight = problem.sign * (problem.horizon.rate if isinstance(problem.horizon, Discounted) else 1.0)
+    weight = problem.sign * (problem.discount or 1.0)
     flow, ending = _tapes(problem.system)
     return flow.bind(problem.parameters, weight), ending.bind(problem.parameters, weight)
-
-
-def walls_of(problem: Problem) -> Array:
-    """Return the least and the greatest value that each state may take."""
-    limits = np.array([each or [(-math.inf, math.inf)] * 2 for each in (problem.state_bounds, problem.state_domain)])
-    return np.column_stack([limits[..., 0].max(axis=0), limits[..., 1].min(axis=0)])
 
 
 def control_levels(problem: Problem, count: int) -> Array:
@@ -54,11 +48,11 @@ def dynamics(problem: Problem, dt: float, fine: float, on_path: bool = False) ->
         *ending,
         n_equal=problem.system.n_equal,
         entering=isinstance(problem.horizon, FirstEntry),
-        walls=walls_of(problem),
+        walls=problem.state_limits,
         floors=np.minimum(1e-2 * scales, np.where(start > 0, start, math.inf)),
         scales=scales,
         fine=float(fine),
-        decay=float(problem.horizon.rate) if isinstance(problem.horizon, Discounted) else 0.0,
+        decay=float(problem.discount),
         dt=float(dt),
         tolerance=ON_PATH if on_path else AT_NODES,
         substeps=WATCHED_SUBSTEPS if on_path and problem.state_constrained else 1,

@@ -11,7 +11,6 @@ from chemobench.numerics.simulation import Simulation
 from chemobench.numerics.trajectory import Trajectory
 
 from .bellman import Grid
-from .model import walls_of
 
 PROBES = 24  # bang-bang controls that explore a plant whose domain is not known
 PADDING = 0.1  # of the explored range, added at both ends
@@ -22,10 +21,10 @@ SPREAD_EVENLY = 0.4  # the share of the nodes that stay as the last grid had the
 
 def first_grid(problem: Problem, duration: float, points: int) -> Grid:
     """Cover the states' domain, or else what bang-bang controls reach in the duration."""
-    box = walls = walls_of(problem)
+    box = walls = problem.state_limits
     if not np.isfinite(walls).all():
         explored = _explore(problem, duration)
-        known = np.isfinite(np.array(problem.state_domain or np.inf)) * np.ones((2, 2), dtype=bool)
+        known = np.isfinite(problem.state_domain or np.inf)
         box = np.where(known, walls, np.clip(explored, walls[:, :1], walls[:, 1:]))
     axes = zip(box.tolist(), problem.start, problem.state_scales, strict=True)
     return Grid(*(_axis(low, max(high, low + 1e-6 * scale), start, points) for (low, high), start, scale in axes))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.core import Average, Discounted, FirstEntry, Free, Problem
+from chemobench.core import Average, FirstEntry, Free, Problem
 from chemobench.errors import SolveError
 
 from .bellman import CARRIED, Grid, best_moves, find_sags, interpolate, sweep, tabulate
@@ -21,7 +21,7 @@ from .value import ValueFunction
 
 SETTLED = 1e-4  # the relative change of the gain of one more step, between two checks, that counts as none
 STRANDED = 0.2  # interpolation leaks to nodes that never reach the target; up to this share, that is no failure
-MAX_SWEEPS = 2**14
+FIRST_CHECK, MAX_SWEEPS = 16, 2**14
 
 
 @dataclass(frozen=True)
@@ -46,46 +46,58 @@ class Recursion:
 
     def over(self, steps: int) -> Backward:
         """Go back from the last time. Where the final time is free, stopping is one more choice."""
-        horizon, table = self.problem.horizon, self._table(0.0)
+        horizon = self.problem.horizon
+        table = self._table(0.0) if self.problem.system.autonomous else None
         earliest = horizon.lower - self.dt / 2 if isinstance(horizon, Free) else math.inf
         values = self.penalty.ending(steps * self.dt, self._nodes)
         layers = np.empty((steps + 1, len(values)))
         layers[steps] = values
         for step in reversed(range(steps)):
             t = step * self.dt
-            values = self._sweep(table if self.problem.system.autonomous else self._table(t), values)
+            values = self._sweep(self._table(t) if table is None else table, values)
             layers[step] = values = np.maximum(values, self.penalty.ending(t, self._nodes)) if t >= earliest else values
         return self._result(layers, self._from_start(values) + self.penalty.offset, steps)
 
+    def until_entered(self, limit: float) -> Backward:
+        """Add steps until a further one costs nothing from the start, for the target has been reached."""
+        most, earlier = min(MAX_SWEEPS, limit / self.dt), math.inf
+        for count, values, total, gain in self._sweeps(most):
+            leak = abs(gain) * count / (abs(total) or 1.0)
+            stranded = count % FIRST_CHECK == 0 and leak <= STRANDED and abs(gain) >= 0.99 * earlier
+            if count > 1 and (leak <= SETTLED or stranded):
+                return self._result(values[None], total, count)
+            earlier = abs(gain) if count % FIRST_CHECK == 0 else earlier
+        raise self._endless("reach the target", most)
+
     def until_settled(self) -> Backward:
-        """Add steps until each further one gains the same from the start: nothing, if a target has been reached."""
-        horizon, table = self.problem.horizon, self._table(0.0)
-        discount = math.exp(-horizon.rate * self.dt) if isinstance(horizon, Discounted) else 1.0
-        most = min(MAX_SWEEPS, horizon.limit / self.dt) if isinstance(horizon, FirstEntry) else MAX_SWEEPS
-        values, total, earlier, check = np.zeros(len(table)), 0.0, math.inf, 16
+        """Add steps until each further one gains the same from the start, but for any discount."""
+        discount, earlier, check = math.exp(-self.problem.discount * self.dt), math.inf, FIRST_CHECK
+        for count, values, total, gain in self._sweeps(MAX_SWEEPS):
+            if count < check:
+                continue
+            if abs(gain - earlier) <= SETTLED * abs(total / count):
+                if isinstance(self.problem.horizon, Average):
+                    return self._result(values[None], gain / self.dt, count)
+                to_come = gain * discount / (1 - discount)
+                return self._result(values[None] + to_come, total + to_come, count)
+            check = math.ceil(1.3 * count)
+            earlier = gain * discount ** (check - count)
+        raise self._endless("settle", MAX_SWEEPS)
+
+    def _sweeps(self, most: float) -> Iterator[tuple[int, Array, float, float]]:
+        """Yield the number of steps, the values, the value at the start, and what the last step added to that."""
+        table, values, total = self._table(0.0), np.zeros(len(self._nodes)), 0.0
         for count in range(1, math.ceil(most) + 1):
             values = self._sweep(table, values)
             before, total = total, self._from_start(values)
-            if isinstance(horizon, FirstEntry):
-                leak = abs(total - before) * count / (abs(total) or 1.0)
-                stranded = count % check == 0 and leak <= STRANDED and abs(total - before) >= 0.99 * earlier
-                if count > 1 and (leak <= SETTLED or stranded):
-                    return self._result(values[None], total, count)
-                earlier = abs(total - before) if count % check == 0 else earlier
-            elif count == check:
-                gain, check = total - before, math.ceil(1.3 * count)
-                if abs(gain - earlier) <= SETTLED * abs(total / count):
-                    if isinstance(horizon, Average):
-                        return self._result(values[None], gain / self.dt, count)
-                    to_come = gain * discount / (1 - discount)
-                    return self._result(values[None] + to_come, total + to_come, count)
-                earlier = gain * discount ** (check - count)
-        what = "reach the target" if isinstance(horizon, FirstEntry) else "settle"
-        raise SolveError(f"on the grid the state does not {what} by t = {most * self.dt:.4g}; try casadi-collocation")
+            yield count, values, total, total - before
+
+    def _endless(self, what: str, steps: float) -> SolveError:
+        return SolveError(f"on the grid the state does not {what} by t = {steps * self.dt:.4g}; try casadi-collocation")
 
     @cached_property
     def _nodes(self) -> Array:
-        return np.stack(np.meshgrid(*self.grid, indexing="ij"), axis=-1).reshape(-1, 2)
+        return self.grid.nodes()
 
     def _from_start(self, values: Array) -> float:
         return interpolate(self.grid, values, *map(float, self.problem.start))

@@ -35,10 +35,9 @@ class ValueFunction(Controller):
 
     def policy(self, t: float = 0.0) -> Array:
         """Return the best controls at time t; entry [i, j, k] is control k at node (i, j)."""
-        nodes = np.stack(np.meshgrid(*self.grid, indexing="ij"), axis=-1)
         model, step = dynamics(self.problem, self.dt, self.fine), round(t / self.dt)
-        chosen = best_moves(model, self.grid, self.levels, self._layer(step + 1), t, nodes.reshape(-1, 2))
-        return chosen[:, 1:].reshape(*nodes.shape[:2], -1)
+        chosen = best_moves(model, self.grid, self.levels, self._layer(step + 1), t, self.grid.nodes())
+        return chosen[:, 1:].reshape(*map(len, self.grid), -1)
 
     def at(self, state: ArrayLike, t: float = 0.0) -> float:
         """Return the optimal objective from any state."""

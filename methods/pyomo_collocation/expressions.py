@@ -11,6 +11,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.expr.numvalue import native_types
 
 from chemobench.errors import Unsupported
+from chemobench.numerics.tape import operation_name
 
 _ELEMENTARY = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil"
 
@@ -82,8 +83,7 @@ def _instruction(function: ca.Function, k: int) -> tuple[int, list[int], list[An
     if operation == ca.OP_CONST:
         return operation, function.instruction_output(k), [function.instruction_constant(k)]
     if operation not in (*_TO_PYOMO, ca.OP_INPUT, ca.OP_OUTPUT):
-        name = next(name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == operation)
-        raise Unsupported(f"Pyomo has no function '{name[3:].lower()}'; use casadi-collocation")
+        raise Unsupported(f"Pyomo has no function '{operation_name(operation)[3:].lower()}'; use casadi-collocation")
     return operation, function.instruction_output(k), function.instruction_input(k)
 
 

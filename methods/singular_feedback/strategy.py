@@ -12,7 +12,6 @@ from chemobench.reactors.fed_batch import FedBatchModel, FedBatchReactor
 
 STARVE, FILL = 0.0, math.inf  # levels that s never reaches, so that the pump stays off or runs flat out
 CURVE = -1.0  # in place of a peak where the law depends on biomass: the curve on which feed leaves mu unchanged
-BRIM = 1e-14  # the pump stops this far past full, so that rounding cannot stop it short of the target
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ def switching_law(system: System, kinetics: Kinetics, n: int) -> SwitchingLaw:
         model = FedBatchModel(kinetics, state, q[2 * n :])
         hungry = [_hunger(model, q[1 + k]) for k in range(n)]
         passed = [model.x * model.volume / q[n + k] - 1 for k in range(1, n)]
-        return [*hungry, *passed, model.overfill - BRIM]
+        return [*hungry, *passed, model.overfill]
 
     def control(t: ca.SX, state: ca.SX, y: ca.SX, q: ca.SX, above: ca.SX) -> ca.SX:
         feeding = above[0]

@@ -12,12 +12,11 @@ MOST_WAITS = 200
 
 def completed(problem: Problem, control: OpenLoop) -> OpenLoop:
     """Append the wait, with the pump off, in which the biomass consumes what the extra control had removed."""
-    off = np.zeros_like(control.coefficients[:1])
-    waiting = OpenLoop(np.append(control.breaks, np.inf), np.concatenate([control.coefficients, off]))
+    waiting = control.then_holding(0.0)
     plant, row = Simulation(problem, stop_at_target=False).run(waiting, control.end), problem.system.n_equal
     for _ in range(MOST_WAITS):
         if (excess := plant.target_rows()[row]) <= REACHED:
-            return OpenLoop(np.append(control.breaks, plant.t), waiting.coefficients)
+            return control.then_holding(0.0, until=plant.t)
         fall = max(-plant.summary()[2][row], excess / control.end) if plant.t > control.end else np.inf
         plant.run(waiting, plant.t + max(excess / fall, 1e-14 * plant.t))  # Newton's method
     raise SolveError("without the extra control the substrate does not reach its target")

@@ -55,7 +55,7 @@ class Result:
             self.case, {self.method: trace}, {self.method: style.style_of(self.row.heading.method_name)}
         )
         if path is not None:
-            Path(path).write_bytes(style.render(figure, Path(path).suffix[1:].lower() or "png"))
+            style.save(figure, path)
         return figure
 
     def __repr__(self) -> str:

@@ -57,7 +57,7 @@ class Uncertainty:
 
         figure = shown.loss_figure(self.losses)
         if path is not None:
-            Path(path).write_bytes(style.render(figure, Path(path).suffix[1:].lower() or "png"))
+            style.save(figure, path)
         return figure
 
     def __repr__(self) -> str:

@@ -47,7 +47,7 @@ def uncertainty(
 
     load_plugins(plugin)
     Sampling(samples=samples, seed=seed)
-    if errors and any("=" in word and not word.startswith("{") for word in more or ()):
+    if errors and settings_and_methods(None, None, more)[0]:
         raise InputError("a further KEY=VALUE could belong to --set or to --error; put its own flag before each")
     stated, optimisers = dict(map(_stated_error, errors or ())), by_label(optimum or OPTIMISERS)
     suite = _suite(problem, growth, {"law": law, "series": series}, *settings_and_methods(settings, methods, more))

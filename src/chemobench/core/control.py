@@ -59,6 +59,12 @@ class OpenLoop:
         """The time up to which the control is defined."""
         return math.inf if self.periodic else float(self.breaks[-1])
 
+    def then_holding(self, value: ArrayLike, until: float = math.inf) -> "OpenLoop":
+        """Return this control with a constant piece after its end."""
+        piece = np.zeros_like(self.coefficients[:1])
+        piece[0, 0] = value
+        return OpenLoop(np.append(self.breaks, until), np.concatenate([self.coefficients, piece]))
+
     def __call__(self, t: ArrayLike) -> Array:
         """Return the controls at times t, along a new last axis."""
         times = np.asarray(t, dtype=float)

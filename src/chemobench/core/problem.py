@@ -80,6 +80,23 @@ class Problem:
         return any(math.isfinite(bound) for pair in self.state_bounds for bound in pair)
 
     @property
+    def discount(self) -> float:
+        """The rate of a discounted horizon, and zero for any other."""
+        return self.horizon.rate if isinstance(self.horizon, Discounted) else 0.0
+
+    @property
+    def state_limits(self) -> Array:
+        """A row for each state: the least and the greatest value that its bounds and its domain leave."""
+        unlimited = [(-math.inf, math.inf)] * len(self.start)
+        limits = np.array([each or unlimited for each in (self.state_bounds, self.state_domain)])
+        return np.column_stack([limits[..., 0].max(axis=0), limits[..., 1].min(axis=0)])
+
+    @property
+    def idle_control(self) -> list[float]:
+        """The admissible controls that are nearest to zero."""
+        return [min(max(0.0, low), high) for low, high in self.control_bounds]
+
+    @property
     def control_scales(self) -> Array:
         """The range of each control; for an unbounded one, the size of the bound that it has, and at least 1."""
         return np.array(

@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.core import Chain, Discounted, Equations, Fixed, Phase, Problem, System
+from chemobench.core import Chain, Equations, Fixed, Phase, Problem, System
 from chemobench.errors import SolveError
 from chemobench.numerics.horizons import replay
 
@@ -54,7 +54,7 @@ def solve_infinite(problem: Problem, effort: Effort) -> Endless:
 
 
 def _approach(problem: Problem, steady: SteadyState, effort: Effort) -> Endless:
-    discount = problem.horizon.rate if isinstance(problem.horizon, Discounted) else 0.0
+    discount = problem.discount
     enough = NEGLIGIBLE / discount if discount else math.inf
     if not discount:
         effort = replace(effort, tolerance=max(effort.tolerance, AVERAGE_TOLERANCE))

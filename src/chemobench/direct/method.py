@@ -3,10 +3,10 @@
 import casadi as ca
 from pydantic import Field
 
-from chemobench.core import Average, Discounted, FirstEntry, Method, OpenLoop, Problem, Solution
+from chemobench.core import Average, Discounted, Method, Problem, Solution
 from chemobench.errors import SolveError
 from chemobench.inputs import Count, Positive, Seed
-from chemobench.numerics.simulation import Simulation
+from chemobench.numerics.horizons import solved_at_start
 
 from .finite import Effort, solve_finite
 from .infinite import solve_infinite
@@ -41,9 +41,8 @@ class Collocation(Method):
 
     def solve_with(self, problem: Problem, transcribe: Transcribe) -> Solution:
         effort = Effort(transcribe, self.intervals, self.starts, self.seed, self.tolerance, self.refinements)
-        if isinstance(problem.horizon, FirstEntry) and (plant := Simulation(problem)).entered:
-            idle = [min(max(0.0, low), high) for low, high in problem.control_bounds]
-            return Solution(OpenLoop.constant(idle), plant.summary()[1], "the start is already in the target")
+        if solution := solved_at_start(problem):
+            return solution
         try:
             if isinstance(problem.horizon, Average | Discounted):
                 return self._endless(problem, effort)

@@ -56,9 +56,7 @@ def _steerable(system: System) -> tuple[tuple[int, int], ...]:
 def runs(problem: Problem, count: int, span: float, rng: np.random.Generator) -> Iterator[Array]:
     """Run so many strategies for as long as the model holds. Yield rows of (t, states, objective so far, controls)."""
     n, m = len(problem.start), len(problem.control_bounds)
-    limits = np.array([bounds for bounds in (problem.state_bounds, problem.state_domain, [(-FAR, FAR)] * n) if bounds])
-    low, high = control_range(problem)
-    shared = (limits[..., 0].max(axis=0), limits[..., 1].min(axis=0), low, high, GAIN / problem.time_scale)
+    shared = (*np.clip(problem.state_limits.T, -FAR, FAR), *control_range(problem), GAIN / problem.time_scale)
     code, work = holding_flow(problem.system).bind(*shared, problem.parameters, 1.0, 0.0)
     no_guards = (*plant_of(problem.system).target_tape, np.empty(0))
     floors = 1e-6 * np.array([*np.where(problem.start, np.abs(problem.start), problem.state_scales), np.inf])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.core import Chain, Discounted, OpenLoop, Phase, Problem, Solution
+from chemobench.core import Chain, OpenLoop, Phase, Problem, Solution
 from chemobench.errors import SolveError, Unsupported
 from chemobench.numerics.horizons import replay
 
@@ -22,7 +22,7 @@ HELD = 1e-3  # a simulation that differs from the turnpike by this share of the 
 
 def truncations(problem: Problem) -> Iterator[Problem]:
     """Yield ever longer finite problems."""
-    rate = problem.horizon.rate if isinstance(problem.horizon, Discounted) else 0.0
+    rate = problem.discount
     for span in SPANS:
         forgotten = rate * span * problem.time_scale >= FORGOTTEN
         yield replace(problem, horizon=Truncated(FORGOTTEN / rate if forgotten else span * problem.time_scale, rate))

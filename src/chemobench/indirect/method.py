@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from chemobench.core import Average, Discounted, FirstEntry, Method, OpenLoop, Problem, Solution
-from chemobench.numerics.simulation import Simulation
+from chemobench.core import Average, Discounted, Method, Problem, Solution
+from chemobench.numerics.horizons import solved_at_start
 
 from . import seeds
 from .edge import off_the_edge, start_tape
@@ -29,9 +29,8 @@ class Indirect(Method):
     def solve(self, problem: Problem) -> Solution:
         if isinstance(problem.horizon, Average | Discounted):
             return solve_endless(off_the_edge(problem), self.solve_finite)
-        if isinstance(problem.horizon, FirstEntry) and (plant := Simulation(problem)).entered:
-            idle = [min(max(0.0, low), high) for low, high in problem.control_bounds]
-            return Solution(OpenLoop.constant(idle), plant.summary()[1], "the start is already in the target")
+        if solution := solved_at_start(problem):
+            return solution
         return self.solve_finite(off_the_edge(problem))
 
     @abstractmethod

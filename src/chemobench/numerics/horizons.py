@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chemobench.core import Average, Control, Discounted, Feedback, FirstEntry, Fixed, Free, OpenLoop, Problem
+from chemobench.core import Average, Control, Discounted, Feedback, FirstEntry, Fixed, Free, OpenLoop, Problem, Solution
 from chemobench.errors import SolveError
 
 from .simulation import TOLERANCE, Simulation
@@ -47,6 +47,14 @@ def replay(problem: Problem, control: Control, tolerance: float = TOLERANCE) -> 
             return _discounted(plant, control, rate)
         case Average():
             return _average(plant, control)
+
+
+def solved_at_start(problem: Problem) -> Solution | None:
+    """Return the solution of a problem that ends before it begins, for its start is in the target."""
+    if isinstance(problem.horizon, FirstEntry) and (plant := Simulation(problem)).entered:
+        control = OpenLoop.constant(problem.idle_control)
+        return Solution(control, plant.summary()[1], "the start is already in the target")
+    return None
 
 
 def _finished(plant: Simulation, ending: str = "the end conditions are missed at") -> Replay:

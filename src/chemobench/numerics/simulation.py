@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.core import Chain, Control, Controller, Discounted, Feedback, FirstEntry, OpenLoop, Phase, Problem
+from chemobench.core import Chain, Control, Controller, Feedback, FirstEntry, OpenLoop, Phase, Problem
 from chemobench.errors import SolveError
 
 from .closed_loop import ClosedLoop, closed_loop_of, plant_of
@@ -36,7 +36,7 @@ class Simulation:
         self.phase_began = 0.0
         self._plant = plant_of(problem.system)
         self._y = np.array([*problem.start, 0.0])
-        decay = problem.horizon.rate if isinstance(problem.horizon, Discounted) else 0.0
+        decay = problem.discount
         self._numbers = np.array([*problem.parameters, decay or 1.0, decay])
         self._summary = self._plant.summary_tape.bind(self._numbers)
         self._target = self._plant.target_tape.bind(self._numbers)
@@ -211,8 +211,7 @@ class Simulation:
     def _last_sample(self) -> Array:
         if self._blocks:
             return np.asarray(self._blocks[-1][-1, -1])
-        idle = [min(max(0.0, low), high) for low, high in self.problem.control_bounds]
-        return np.array([self.t, *self._y, *idle])
+        return np.array([self.t, *self._y, *self.problem.idle_control])
 
     def _error_floors(self) -> Array:
         problem = self.problem

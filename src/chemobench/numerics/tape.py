@@ -81,6 +81,11 @@ class Tape(NamedTuple):
         return _map(self.code, self.work, np.ascontiguousarray(rows, dtype=float))
 
 
+def operation_name(operation: int) -> str:
+    """Return CasADi's name for an operation, such as OP_SIN."""
+    return next(name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == operation)
+
+
 def _translate(function: ca.Function) -> tuple[Code, Array]:
     n_inputs, n_outputs = function.nnz_in(0), function.nnz_out(0)
     first_scratch = n_inputs + n_outputs
@@ -102,7 +107,7 @@ def _translate(function: ca.Function) -> tuple[Code, Array]:
             code.append((_FROM_CASADI[operation], first_scratch + target[0], place[sources[0]], place[sources[-1]]))
             place[target[0]] = first_scratch + target[0]
         else:
-            name = next(name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == operation)
+            name = operation_name(operation)
             raise SolveError(f"the model uses CasADi's {name}; write it with arithmetic and elementary functions")
     return np.array(code, dtype=np.uint32), np.array(work)
 

@@ -39,7 +39,7 @@ def check_maximum_principle(problem: Problem, trajectory: Trajectory) -> Optimal
     if _touches_state_bound(problem, trajectory):
         return None
     n, m = len(problem.start), len(problem.control_bounds)
-    decay = problem.horizon.rate if isinstance(problem.horizon, Discounted) else 0.0
+    decay = problem.discount
     along, at_end = (tape.bind(problem.parameters, decay or 1.0, decay) for tape in _tapes(problem.system))
     values = along.map(samples.reshape(-1, samples.shape[-1])).reshape(*samples.shape[:2], -1, n + 1)
     by_state, by_control, running = values[:, :, :n], values[:, :, n:-1], values[:, :, -1, n]

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 from zlib import crc32
 
@@ -147,6 +148,12 @@ def space_log_ticks(axis: Axis) -> None:
     """Label 1, 2 and 5 of each decade on a short log axis, where matplotlib's labels run into each other."""
     low, high = axis.get_view_interval()
     if high < 100 * low:
+        plain_log_ticks(axis)
+
+
+def plain_log_ticks(*axes: Axis) -> None:
+    """Label logarithmic axes 0.1, 0.2, 0.5, 1, and so on."""
+    for axis in axes:
         axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
         axis.set_minor_formatter(NullFormatter())
 
@@ -172,6 +179,11 @@ def render(drawn: Figure, kind: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script is drawn as boxes
         drawn.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, metadata={"CreationDate": None} if kind == "pdf" else {})
     return buffer.getvalue()
+
+
+def save(drawn: Figure, path: str | Path) -> None:
+    """Write a figure in the format that the file's name asks for, and else as PNG."""
+    Path(path).write_bytes(render(drawn, Path(path).suffix[1:].lower() or "png"))
 
 
 def render_both(drawn: Figure) -> tuple[bytes, bytes]:

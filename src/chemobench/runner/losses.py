@@ -99,15 +99,9 @@ def _design(problem: Problem, method: Method) -> Design:
         return Design(tried.verdict.status, tried.message, None)
     control = tried.solution.control
     if isinstance(problem.horizon, FirstEntry) and isinstance(control, OpenLoop) and control.end < math.inf:
-        control = _held(control)
+        # Keep the last value for ever. A slower reactor then costs a wait, where it would else miss its target.
+        control = control.then_holding(control(np.nextafter(control.end, 0)))
     return Design("ok", tried.message, control)
-
-
-def _held(control: OpenLoop) -> OpenLoop:
-    """Keep the last value for ever. A slower reactor then costs a wait, where it would else miss its target."""
-    last = np.zeros_like(control.coefficients[:1])
-    last[0, 0] = control(np.nextafter(control.end, 0))
-    return OpenLoop(np.append(control.breaks, math.inf), np.concatenate([control.coefficients, last]))
 
 
 def _trial(problem: Problem, controls: Mapping[str, Control], optimisers: Mapping[str, Method]) -> Trial:
