@@ -161,3 +161,13 @@ def test_a_new_start_needs_no_new_solver():
     built = solver_for.cache_info().misses
     method.solve(BIOGAS["monod-10-7"].problem())
     assert solver_for.cache_info().misses == built
+
+
+def test_the_middle_one_of_three_like_peaks_is_found():
+    growth = (
+        "0.896*s/(0.05 + s + 20*s^2) + 0.272*s/(0.1 + s)*exp(-(s - 2)^2) + 0.329*s/(1 + s)*exp(-(s - 6)^2/3)"
+        " + 0.03*s/(1 + s)"
+    )
+    problem = build("fed-batch", growth=growth, s_in=10, s_ref=0.305, v_max=50, q_max=131, s0=0.848, v0=7.41, x0=1.616)
+    least = solved(problem, "singular-feedback").verdict.objective
+    assert solved(problem, "casadi-collocation").verdict.objective == pytest.approx(least, rel=1e-5)

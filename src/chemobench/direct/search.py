@@ -20,6 +20,7 @@ from .strategies import control_range
 P = TypeVar("P", bound=Programme)
 
 TRIALS = 6  # strategies simulated for each start, of which the solver gets the best
+TRIALS_FOR_ENTRY = 30  # a least time has an optimum for each level worth holding, and few random levels are near one
 SAME = 1e-6  # optima whose objectives agree to this share are one
 SHORT = 4.0  # time scales: a longer horizon needs more intervals, and leaves time to reach other steady states
 USUAL_ITERATIONS = 50  # of one start; where they take far more, the search makes do with fewer
@@ -64,7 +65,8 @@ def local_optima(
     """Return the distinct local optima that a problem with a finite horizon has on a plain mesh, the best first."""
     usual_intervals, usual_starts = default_effort(problem)
     least = starts or usual_starts
-    guesses = simulated_guesses(problem, TRIALS * least, seed)
+    trials = TRIALS_FOR_ENTRY if isinstance(problem.horizon, FirstEntry) else TRIALS
+    guesses = simulated_guesses(problem, trials * least, seed)
     programme = first_programme(problem, guesses, intervals or usual_intervals, transcribe)
     if not isinstance(problem.horizon, FirstEntry) and (problem.system.n_equal or guesses[0].miss):
         guesses.insert(1, straight_guess(problem))
