@@ -23,7 +23,7 @@ lint: $(VENV)/.installed-dev
 
 # Run the tests, or those named in TESTS, on the lowest versions that pyproject.toml allows. Those need Python 3.11 or 3.12.
 floors: $(FLOORS)/.installed
-	$(FLOORS)/bin/pytest -q $(if $(TESTS),tests/test_usage.py $(TESTS))
+	$(FLOORS)/bin/pytest -q $(if $(TESTS),tests/cli/test_usage.py $(TESTS))
 
 benchmark: $(VENV)/.installed
 	$(BIN)/python -m chemobench.benchmarks.speed --out out/speed

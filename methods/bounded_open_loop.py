@@ -10,13 +10,13 @@ from pydantic import Field, model_validator
 from chemobench.core import Method, OpenLoop, Problem, Solution
 from chemobench.errors import InputError, Unsupported
 from chemobench.inputs import NonNegative, Positive, Seed
-from chemobench.reactors.digester import NOT_A_DIGESTER, Digester
-from chemobench.reactors.digester_band import BodBand, band_of
-from chemobench.reactors.digester_equilibria import best_steady_state, safe_dilution, safe_range
+from chemobench.reactors.digester.band import BodBand, band_of
+from chemobench.reactors.digester.equilibria import best_steady_state, safe_dilution, safe_range
+from chemobench.reactors.digester.model import NOT_A_DIGESTER, Digester
 
 RANDOM_PIECES = 256  # then a random control repeats, so that it is defined for ever and has an exact average
-SPREAD = 0.05  # with no band, the control keeps within this share of the best steady dilution
-TYPED = 1e-6  # of u+: a value that was typed from a message may miss an edge by its rounding
+SPREAD = 0.05  # with no band, the control keeps within this fraction of the best steady dilution
+EDGE_TOLERANCE = 1e-6  # of u+: a value that was typed from a message may miss an edge by its rounding
 
 
 class BoundedOpenLoop(Method):
@@ -57,7 +57,7 @@ class BoundedOpenLoop(Method):
         digester = problem.reactor
         assert isinstance(digester, Digester)
         low, high = self._edges(digester, *problem.control_bounds[0])
-        control = self._given(problem, low, high) if self.values else self._drawn(problem, low, high)
+        control = self._given(problem, low, high) if self.values else self._generated(problem, low, high)
         message = ""
         if high >= (safe := safe_dilution(digester)):
             message = f"above u = {safe:.4g} washout is stable, so some starts are lost; lower the band, or u_min"
@@ -81,7 +81,7 @@ class BoundedOpenLoop(Method):
             )
         return max(u_min, band.low.u), min(u_max, band.high.u)
 
-    def _drawn(self, problem: Problem, low: float, high: float) -> OpenLoop:
+    def _generated(self, problem: Problem, low: float, high: float) -> OpenLoop:
         half = (self.period or problem.time_scale) / 2
         if self.signal == "periodic":
             return OpenLoop.steps([0, half, 2 * half], [low, high], periodic=True)
@@ -93,7 +93,7 @@ class BoundedOpenLoop(Method):
 
     def _given(self, problem: Problem, low: float, high: float) -> OpenLoop:
         for value in self.values:
-            if not low - TYPED * high <= value <= high + TYPED * high:
+            if not low - EDGE_TOLERANCE * high <= value <= high + EDGE_TOLERANCE * high:
                 raise Unsupported(f"the value {value:g} is outside [u-, u+] = [{low:.7g}, {high:.7g}]; keep within it")
         if self.times:
             return OpenLoop.steps([*self.times, self.period or math.inf], self.values, periodic=bool(self.period))

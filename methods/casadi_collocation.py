@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from chemobench.core import Problem, Solution
-from chemobench.direct.casadi_programme import CasadiProgramme
 from chemobench.direct.method import Collocation
-from chemobench.direct.warm_up import build_usual_solvers
+from chemobench.direct.precompile import build_usual_solvers
+from chemobench.direct.transcription.casadi_nlp import CasadiNlp
 
 
 class CasadiCollocation(Collocation):
@@ -18,4 +18,4 @@ class CasadiCollocation(Collocation):
         build_usual_solvers(problem, self.intervals)
 
     def solve(self, problem: Problem) -> Solution:
-        return self.solve_with(problem, CasadiProgramme)
+        return self.solve_with(problem, self.effort(CasadiNlp))

@@ -6,15 +6,9 @@ from pydantic import Field
 
 from chemobench.core import Average, Method, OpenLoop, Problem, Solution
 from chemobench.inputs import NonNegative
-from chemobench.reactors.digester import NOT_A_DIGESTER, Digester
-from chemobench.reactors.digester_band import band_of
-from chemobench.reactors.digester_equilibria import (
-    SteadyState,
-    at_dilution,
-    best_steady_state,
-    safe_dilution,
-    safe_range,
-)
+from chemobench.reactors.digester import equilibria
+from chemobench.reactors.digester.band import band_of, outside_band
+from chemobench.reactors.digester.model import NOT_A_DIGESTER, Digester
 
 
 class ConstantDilution(Method):
@@ -37,7 +31,7 @@ class ConstantDilution(Method):
         digester = problem.reactor
         assert isinstance(digester, Digester)
         u, note = _default_dilution(digester, *problem.control_bounds[0]) if self.u is None else (self.u, "")
-        rest = at_dilution(digester, u)
+        rest = equilibria.at_dilution(digester, u)
         claimed = rest.methane if rest and isinstance(problem.horizon, Average) else None
         return Solution(OpenLoop.constant(u), claimed, _warning(digester, u, rest) or note, rest, {"dilution": u})
 
@@ -53,22 +47,22 @@ def _default_dilution(digester: Digester, u_min: float, u_max: float) -> tuple[f
 
 
 def _best_safe_dilution(digester: Digester, u_min: float, u_max: float) -> tuple[float, str]:
-    best = best_steady_state(digester, u_min, u_max)
-    safe_max = safe_range(digester, u_min, u_max)[1]
+    best = equilibria.best_steady_state(digester, u_min, u_max)
+    safe_max = equilibria.safe_range(digester, u_min, u_max)[1]
     if best is None or best.u <= safe_max:
         return float(best.u) if best else u_min, ""
-    cautious = best_steady_state(digester, u_min, safe_max) or best
+    cautious = equilibria.best_steady_state(digester, u_min, safe_max) or best
     return float(cautious.u), (
         f"u = {cautious.u:.6g} keeps clear of washout, which the best steady state, at u = {best.u:.6g}, does not; "
         "give that as `u`, or use methane-feedback"
     )
 
 
-def _warning(digester: Digester, u: float, rest: SteadyState | None) -> str:
+def _warning(digester: Digester, u: float, rest: equilibria.SteadyState | None) -> str:
     """Say why Theorem 1 does not lead to the goal, if it does not."""
     if u == 0:
         return "with no feed the plant starves; choose a positive u"
-    safe = safe_dilution(digester)
+    safe = equilibria.safe_dilution(digester)
     remedy = f"every start is safe below u = {safe:.4g}"
     if rest is None:
         return f"washout: the methanogens cannot grow as fast as u = {u:.6g} removes them; {remedy}"
@@ -76,10 +70,4 @@ def _warning(digester: Digester, u: float, rest: SteadyState | None) -> str:
         return f"washout: the acidogens cannot grow as fast as u = {u:.6g} removes them; {remedy}"
     if u >= safe:
         return f"at u = {u:.6g} washout is stable too, so the outcome depends on the start; {remedy}"
-    if digester.bod_band and not digester.bod_band[0] < rest.bod < digester.bod_band[1]:
-        band = band_of(digester, digester.bod_band)
-        return (
-            f"u = {u:.6g} rests at a BOD of {rest.bod:.6g}, outside the band, "
-            f"which needs u between {band.low.u:.6g} and {band.high.u:.6g}"
-        )
-    return ""
+    return outside_band(digester, rest, "u")

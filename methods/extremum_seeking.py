@@ -15,18 +15,25 @@ from chemobench.arrays import Array
 from chemobench.core import Controller, Decide, Feedback, Method, OpenLoop, Phase, Problem, Solution
 from chemobench.errors import Unsupported
 from chemobench.inputs import NonNegative, Positive
-from chemobench.numerics.methane_gain import gain_feedback, gain_law, stall_warning
-from chemobench.reactors.digester import NOT_A_DIGESTER, Digester
-from chemobench.reactors.digester_equilibria import methane_peaks, safe_dilution, safe_range
+from chemobench.reactors.digester.equilibria import methane_peaks, safe_dilution, safe_range
+from chemobench.reactors.digester.methane_gain import gain_feedback, gain_law, stall_warning
+from chemobench.reactors.digester.model import NOT_A_DIGESTER, Digester
 
 GOLDEN = (3 - math.sqrt(5)) / 2
-FIRST = 0.75  # the first probe's place in the interval: good settings are towards its fast, or clean, end
-REMOVAL = (0.02, 0.9999)  # a gain removes the share least_gain / beta of the feed's BOD; search between these
-CHECK = 100  # tolerances to either side of the answer at which it is confirmed
-MOST_ROUNDS = 6  # of bracketing, the confirmations included
-MOST_READINGS = 400  # of one probe: a flow that still moves after so many flushes of the tank is taken as it is
-LONGEST_WAIT = 100  # time scales between two readings, when the pump has all but stopped
 
+
+class SeekingSettings(NamedTuple):
+    """Where the search begins, and when it gives up. The user's own numbers are the method's options."""
+
+    first_probe: float = 0.75  # its place in the interval: good settings are towards the fast, or clean, end
+    removal: tuple[float, float] = (0.02, 0.9999)  # the range of least_gain / beta, the fraction of BOD that is removed
+    confirmation: float = 100  # tolerances to either side of the answer at which it is confirmed
+    max_rounds: int = 6  # of bracketing, the confirmations included
+    max_readings: int = 400  # of one probe: a flow that still moves after so many flushes of the tank is taken as it is
+    max_wait: float = 100  # time scales between two readings, when the pump has all but stopped
+
+
+SETTINGS = SeekingSettings()
 T = TypeVar("T")
 Experiment = Generator[tuple[OpenLoop | Feedback, float], float, T]  # yields (control, duration), is sent Q
 
@@ -67,10 +74,10 @@ class Seeker(Controller):
 
     def _search(self) -> Experiment[None]:
         """A slow change, such as a trace of acidogens taking hold, can spoil early probes; so confirm the answer."""
-        low, best, high = yield from self._bracket(FIRST, self.options.step)
-        for _ in range(MOST_ROUNDS - 1):
+        low, best, high = yield from self._bracket(SETTINGS.first_probe, self.options.step)
+        for _ in range(SETTINGS.max_rounds - 1):
             found = yield from self._golden_section(low, best, high)
-            low, best, high = yield from self._bracket(found.place, CHECK * self.options.tolerance)
+            low, best, high = yield from self._bracket(found.place, SETTINGS.confirmation * self.options.tolerance)
             if best.place == found.place:
                 break
         yield self._control(max(best, low, high, key=lambda probe: probe.methane).place), math.inf
@@ -103,15 +110,15 @@ class Seeker(Controller):
         """Hold a setting, and read Q after each flush of the tank until it has twice not changed."""
         (u_min, u_max), time_scale = self.problem.control_bounds[0], self.problem.time_scale
         control, setting = self._control(place), self._setting(place)
-        wait, before, calm = time_scale, math.inf, 0
-        for _ in range(MOST_READINGS):
+        wait, before, steady = time_scale, math.inf, 0
+        for _ in range(SETTINGS.max_readings):
             methane = yield control, wait
             asked = setting if self.options.over == "u" else setting * methane
             given = min(max(asked, u_min), u_max)
-            calm = calm + 1 if abs(methane - before) <= self.options.settled * methane else 0
-            if calm == 2:
+            steady = steady + 1 if abs(methane - before) <= self.options.settled * methane else 0
+            if steady == 2:
                 break
-            before, wait = methane, max(time_scale, 1 / max(given, 1 / (LONGEST_WAIT * time_scale)))
+            before, wait = methane, max(time_scale, 1 / max(given, 1 / (SETTINGS.max_wait * time_scale)))
         return Probe(place, methane, methane * min(asked / given, given / asked) if asked > 0 else 0.0)
 
 
@@ -123,8 +130,8 @@ class ExtremumSeeking(Method):
     interval: tuple[NonNegative, Positive] | None = Field(
         None, description="[low, high] of the search; by default the range of Theorem 2 for beta, or Theorem 1 for u"
     )
-    step: Positive = Field(0.05, le=1, description="first step of the bracketing, as a share of the interval")
-    tolerance: Positive = Field(1e-5, ge=1e-12, lt=1, description="final width of the bracket, as such a share")
+    step: Positive = Field(0.05, le=1, description="first step of the bracketing, as a fraction of the interval")
+    tolerance: Positive = Field(1e-5, ge=1e-12, lt=1, description="final width of the bracket, as such a fraction")
     settled: Positive = Field(1e-9, description="relative change of Q between readings that counts as steady")
 
     @model_validator(mode="after")
@@ -159,18 +166,19 @@ class ExtremumSeeking(Method):
         """Tell the user what the model shows about the search. The search itself learns nothing of it."""
         if self.over == "beta" and (stall := stall_warning(problem)):
             return stall
-        summits = methane_peaks(digester)
+        peaks = methane_peaks(digester)
         if self.over == "u" and highest >= (safe := safe_dilution(digester)):
             return f"a probe above u = {safe:.4g} may end in washout; end the interval below that"
-        if self.over == "u" and any(highest < min(peak.u, problem.control_bounds[0][1]) for peak in summits):
+        if self.over == "u" and any(highest < min(peak.u, problem.control_bounds[0][1]) for peak in peaks):
             return f'the best dilution is above {highest:.4g}, where the search ends; over = "beta" reaches it safely'
-        if len(summits) > 1:
+        if len(peaks) > 1:
             return "the steady methane flow has several peaks, and the search may keep a lower one; set `interval`"
         return ""
 
     def _interval(self, problem: Problem, digester: Digester) -> tuple[float, float]:
         if self.over == "beta":
-            return digester.coefficients.least_gain / REMOVAL[1], digester.coefficients.least_gain / REMOVAL[0]
+            least = digester.coefficients.least_gain
+            return least / SETTINGS.removal[1], least / SETTINGS.removal[0]
         low, high = safe_range(digester, *problem.control_bounds[0])
         if low == high:
             raise Unsupported(f'every dilution from u_min = {low:g} up risks washout; lower it, or set over = "beta"')

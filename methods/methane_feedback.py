@@ -7,11 +7,11 @@ from pydantic import Field
 from chemobench.core import Average, Method, Problem, Solution
 from chemobench.errors import Unsupported
 from chemobench.inputs import NonNegative, Positive
-from chemobench.numerics.methane_gain import gain_feedback, gain_law, stall_warning
-from chemobench.reactors.digester import NOT_A_DIGESTER, Coefficients, Digester
-from chemobench.reactors.digester_assumptions import monotone_balance
-from chemobench.reactors.digester_band import band_of
-from chemobench.reactors.digester_equilibria import SteadyState, at_gain, best_steady_state, safe_dilution
+from chemobench.reactors.digester.assumptions import monotone_balance
+from chemobench.reactors.digester.band import band_of, outside_band
+from chemobench.reactors.digester.equilibria import SteadyState, at_gain, best_steady_state, safe_dilution
+from chemobench.reactors.digester.methane_gain import gain_feedback, gain_law, stall_warning
+from chemobench.reactors.digester.model import NOT_A_DIGESTER, Coefficients, Digester
 
 MARGIN = 1.02  # a gain that must be raised goes this far past the bound, at which the worst plant would starve
 ROUNDING = 1e-9  # an equilibrium that was placed on a bound of the pump comes back this near to it
@@ -25,7 +25,7 @@ class MethaneFeedback(Method):
         None, description="the gain; by default that of the band's middle, or of the best steady state"
     )
     uncertainty: NonNegative = Field(
-        0.0, lt=1, description="the share by which k3, k4 and the feed's BOD may differ from the problem's"
+        0.0, lt=1, description="the fraction by which k3, k4 and the feed's BOD may differ from the problem's"
     )
     k3_max: Positive | None = Field(None, description="upper bound on k3; by default from `uncertainty`")
     k4_min: Positive | None = Field(None, description="lower bound on k4; by default from `uncertainty`")
@@ -64,19 +64,19 @@ class MethaneFeedback(Method):
         digester, (u_min, u_max) = problem.reactor, problem.control_bounds[0]
         assert isinstance(digester, Digester)
         beta, least = self.beta or float(_aim(digester, u_min, u_max).beta), self.least_gain(digester.coefficients)
-        notes = [stall] if (stall := stall_warning(problem)) else []
+        notes = [stall_warning(problem)]
         if beta <= least:
             notes.append(f"beta was raised from {beta:.6g}, for the uncertainty admits only gains above {least:.6g}")
             beta = MARGIN * least
         rest = at_gain(digester, beta)
-        notes += _warnings(digester, rest)
+        notes += [outside_band(digester, rest, "beta"), _broken_assumption(digester, rest)]
         within = u_min * (1 - ROUNDING) <= rest.u <= u_max * (1 + ROUNDING)
         if not within:
             notes.append(f"the gain's equilibrium needs u = {rest.u:.6g}, beyond the bounds [{u_min:g}, {u_max:g}]")
         if u_min >= (safe := safe_dilution(digester)):
             notes.append(f"washout is possible, for the feed cannot be cut to below {safe:.4g}; lower u_min")
         claimed = rest.methane if isinstance(problem.horizon, Average) and within else None
-        return Solution(gain_feedback(problem, beta), claimed, "; ".join(notes), rest, {"beta": beta})
+        return Solution(gain_feedback(problem, beta), claimed, "; ".join(filter(None, notes)), rest, {"beta": beta})
 
 
 def _aim(digester: Digester, u_min: float, u_max: float) -> SteadyState:
@@ -87,16 +87,8 @@ def _aim(digester: Digester, u_min: float, u_max: float) -> SteadyState:
     raise Unsupported(f"every dilution from u_min = {u_min:g} up ends in washout; lower u_min, or give a beta")
 
 
-def _warnings(digester: Digester, rest: SteadyState) -> list[str]:
-    notes = []
-    if digester.bod_band and not digester.bod_band[0] < rest.bod < digester.bod_band[1]:
-        band = band_of(digester, digester.bod_band)
-        notes.append(
-            f"beta = {rest.beta:.6g} rests at a BOD of {rest.bod:.6g}, outside the band, "
-            f"which needs beta between {band.low.beta:.6g} and {band.high.beta:.6g}"
-        )
+def _broken_assumption(digester: Digester, rest: SteadyState) -> str:
     if rest.x1 == 0:
-        notes.append("washout: at this gain the acidogens are lost (Assumption A5 fails); a lower beta keeps them")
-    elif not (finding := monotone_balance(digester, rest))[0]:
-        notes.append(f"Theorem 2 does not cover this gain, for Assumption A6 fails: {finding[1]}")
-    return notes
+        return "washout: at this gain the acidogens are lost (Assumption A5 fails); a lower beta keeps them"
+    balance = monotone_balance(digester, rest)
+    return "" if balance.holds else f"Theorem 2 does not cover this gain, for Assumption A6 fails: {balance.detail}"

@@ -12,10 +12,10 @@ from chemobench.core import Average, Feedback, Method, Problem, Solution, Switch
 from chemobench.errors import Unsupported
 from chemobench.growth import Kinetics
 from chemobench.inputs import Positive
-from chemobench.numerics.biogas_frame import Frame, frame_tapes
-from chemobench.numerics.closed_loop import closed_loop_of
-from chemobench.numerics.horizons import replay
-from chemobench.reactors.turnpike import Turnpike, find_turnpike
+from chemobench.reactors.chemostat.frame import Frame, frame_tapes
+from chemobench.reactors.chemostat.turnpike import Turnpike, find_turnpike
+from chemobench.simulation.plant import closed_loop_of
+from chemobench.simulation.replay import replay
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class MostRapidApproach(Method):
         return Solution(control, claimed, message, approach, columns)
 
     def _tracks(self, frame: Frame) -> bool:
-        """Unless the law depends on biomass, the curve to track is a level."""
+        """Unless the growth law depends on biomass, the curve to track is a level."""
         return self.z1 == "track" and frame.reactor.growth.density_dependent
 
     def _law(self, problem: Problem, frame: Frame) -> SwitchingLaw:
@@ -100,7 +100,7 @@ def _level_law(system: System) -> SwitchingLaw:
 
 @lru_cache(maxsize=64)
 def _tracking_law(system: System, kinetics: Kinetics) -> SwitchingLaw:
-    """The approach to the curve s = s_bar(z), with the parameters (d_max, s_in, the law's)."""
+    """The approach to the curve s = s_bar(z), with the parameters (d_max, s_in, the growth law's)."""
 
     def slope_of_phi(t: ca.SX, state: ca.SX, y: ca.SX, q: ca.SX) -> list[ca.SX]:
         x, s = ca.vertsplit(state)

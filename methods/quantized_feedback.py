@@ -10,28 +10,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from chemobench.arrays import Array
-from chemobench.core import (
-    Controller,
-    Decide,
-    Feedback,
-    Method,
-    OpenLoop,
-    Phase,
-    Problem,
-    Solution,
-    SwitchingLaw,
-    System,
-)
+from chemobench.core import Controller, Feedback, Method, OpenLoop, Phase, Problem, Solution, SwitchingLaw, System
+from chemobench.core.control import Decide
 from chemobench.errors import Unsupported
 from chemobench.inputs import NonNegative, Positive, Seed
 from chemobench.reactors.quantized import Interval, QuantizedChemostat, Sensor
 
 PAPER_STEP, PAPER_SET_POINT = 0.05, 0.47  # in days, and per day
-MOST_REGIONS = 64  # to look through for a sensor that would do
+MAX_REGIONS = 64  # to look through for a sensor that would do
 
 
 @dataclass(frozen=True)
-class Design:
+class DilutionDesign:
     dilutions: tuple[float, ...]
     intervals: tuple[Interval, ...]  # what Conditions (5) to (7) admit in each region
 
@@ -58,8 +48,8 @@ class UncertainReading(Controller):
 
 
 @lru_cache(maxsize=64)
-def _law(system: System, regions: int) -> SwitchingLaw:
-    """Return the law for a perfect sensor. Its parameters are the dilutions and then the thresholds."""
+def _switching_law(system: System, regions: int) -> SwitchingLaw:
+    """Return the feedback for a perfect sensor. Its parameters are the dilutions and then the thresholds."""
 
     def control(t: ca.SX, x: ca.SX, y: ca.SX, q: ca.SX, above: ca.SX) -> ca.SX:
         dilution = q[0]
@@ -105,18 +95,18 @@ class QuantizedFeedback(Method):
 
     def prepare(self, problem: Problem) -> None:
         assert isinstance(problem.reactor, QuantizedChemostat)
-        _law(problem.system, problem.reactor.sensor.regions)
+        _switching_law(problem.system, problem.reactor.sensor.regions)
 
     def solve(self, problem: Problem) -> Solution:
         reactor = problem.reactor
         assert isinstance(reactor, QuantizedChemostat)
         sensor = reactor.sensor
         intervals = tuple(reactor.admissible(region) for region in range(sensor.regions))
-        design = Design(self.dilutions or _choose(reactor, intervals, self.place), intervals)
+        design = DilutionDesign(self.dilutions or _choose(reactor, intervals, self.place), intervals)
         control = (
             UncertainReading(sensor, design.dilutions, self.step or _default_step(reactor.set_point), self.seed)
             if sensor.overlap
-            else Feedback(_law(problem.system, sensor.regions), (*design.dilutions, *sensor.thresholds))
+            else Feedback(_switching_law(problem.system, sensor.regions), (*design.dilutions, *sensor.thresholds))
         )
         chosen = "designed dilutions: " + ", ".join(f"{dilution:.6g}" for dilution in design.dilutions)
         return Solution(control, message=_breaches(reactor, design) if self.dilutions else chosen, details=design)
@@ -163,17 +153,17 @@ def _finer_sensor(reactor: QuantizedChemostat) -> str:
     if not reactor.growth(reactor.s_in) > 0:
         return "no number of regions would do, for nothing grows in pure feed; lower s_in"
     top = reactor.sensor.thresholds[-1]
-    for regions in range(2, MOST_REGIONS + 1):
+    for regions in range(2, MAX_REGIONS + 1):
         finer = replace(reactor, sensor=Sensor.equidistant(regions, top, reactor.sensor.overlap))
         order = (0, *range(regions - 2, 0, -1))  # the lowest region and the high ones are the first to fail
         if finer.admissible(regions - 1).holds(reactor.set_point) and not any(
             _usable(finer, finer.admissible(region)).empty for region in order
         ):
             return f"{regions} regions would do, with thresholds evenly spaced up to {top:g}"
-    return f"not even {MOST_REGIONS} evenly spaced regions would do; lower the top threshold or the overlap"
+    return f"not even {MAX_REGIONS} evenly spaced regions would do; lower the top threshold or the overlap"
 
 
-def _breaches(reactor: QuantizedChemostat, design: Design) -> str:
+def _breaches(reactor: QuantizedChemostat, design: DilutionDesign) -> str:
     faults = [
         f"region {region} "
         + ("admits none" if interval.empty else f"needs {interval.low:.6g} to {interval.high:.6g}, not {dilution:g}")

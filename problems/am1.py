@@ -1,25 +1,26 @@
 """The two-step digester AM1: steer it into a band of BOD, or make most methane over a horizon or on average."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar, Literal, Self
 
 import casadi as ca
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from chemobench.core import Assumption, Average, Equations, FirstEntry, Fixed, Horizon, Problem, ProblemSpec, System
 from chemobench.growth import LAWS, Growth, GrowthLaw, Kinetics, check_law
-from chemobench.inputs import Inputs, NonNegative, Positive
-from chemobench.reactors.digester import STATES, Coefficients, Digester
-from chemobench.reactors.digester_assumptions import check_assumptions
-from chemobench.reactors.digester_band import BodBand, band_of, parallelograms
-from chemobench.reactors.digester_equilibria import steady_curve
-from chemobench.reactors.scan import scan_points
+from chemobench.inputs import Biomass, Inputs, NonNegative, Positive
+from chemobench.reactors.digester.assumptions import check_assumptions
+from chemobench.reactors.digester.band import BodBand, band_of, parallelograms
+from chemobench.reactors.digester.equilibria import steady_curve
+from chemobench.reactors.digester.model import STATES, Coefficients, Digester
+from chemobench.roots import scan_points
 
 # k1, k2, k3 and k4: as in the chemostat models of SmoWeb, and as identified by Bernard et al. (2001).
 PRESETS = {"smoweb": (10.53, 28.6, 1074.0, 100.0), "bernard": (42.14, 116.5, 268.0, 453.0)}
 HALDANE = Kinetics("m2*s/(ks2 + s + (s/kI)^2)", ("m2", "ks2", "kI"))  # equation (3): kI is squared here
-PATIENCE = 500  # turnovers of the biomass at the band's middle, after which the band counts as missed
+MAX_TURNOVERS = 500  # of the biomass at the band's middle, after which the band counts as missed
 
 _EXAMPLE = {"start": {"s1": 5, "x1": 0.3, "s2": 40, "x2": 0.03}, "u_min": 0.05, "u_max": 1.2}
 
@@ -44,7 +45,7 @@ def _system(first: Kinetics, second: Kinetics, steering: bool) -> System:
 
 
 @lru_cache(maxsize=256)
-def _fastest_dilution(digester: Digester) -> float:
+def _washout_dilution(digester: Digester) -> float:
     """Return the largest dilution at which methanogens can stay."""
     return float(steady_curve(digester, scan_points(0, digester.coefficients.bod_in)).u.max())
 
@@ -53,16 +54,9 @@ class Start(Inputs):
     """The state at time zero."""
 
     s1: NonNegative = Field(description="chemical oxygen demand")
-    x1: NonNegative = Field(description="acidogenic bacteria")
+    x1: Biomass = Field(description="acidogenic bacteria")
     s2: NonNegative = Field(description="volatile fatty acids")
-    x2: NonNegative = Field(description="methanogenic bacteria")
-
-    @field_validator("x1", "x2")
-    @classmethod
-    def _alive(cls, biomass: float) -> float:
-        if biomass == 0:
-            raise ValueError("zero is washout, which no control can leave; give a positive biomass")
-        return biomass
+    x2: Biomass = Field(description="methanogenic bacteria")
 
 
 class _Am1Keys(ProblemSpec):
@@ -74,16 +68,16 @@ class _Am1Keys(ProblemSpec):
     k2: Positive | None = Field(None, description="yield of fatty acid production; by default the preset's")
     k3: Positive | None = Field(None, description="yield of fatty acid consumption; by default the preset's")
     k4: Positive | None = Field(None, description="yield of methane; by default the preset's")
-    alpha: Positive = Field(0.5, le=1, description="share of the bacteria that the flow carries out")
+    alpha: Positive = Field(0.5, le=1, description="fraction of the bacteria that the flow carries out")
     s1_in: Positive = Field(7.5, description="COD of the feed")
     s2_in: NonNegative = Field(75.0, description="fatty acids of the feed")
-    m1: Positive = Field(1.2, description="largest rate in the acidogens' law m1 s/(ks1 + s)")
-    ks1: Positive = Field(7.1, description="saturation constant of that law")
-    m2: Positive = Field(0.74, description="rate in the methanogens' law m2 s/(ks2 + s + (s/kI)^2)")
-    ks2: Positive = Field(9.28, description="saturation constant of that law")
-    kI: Positive = Field(16.0, description="inhibition constant of that law")
-    growth1: Growth | None = Field(None, description="another law for the acidogens; s and x stand for s1 and x1")
-    growth2: Growth | None = Field(None, description="another law for the methanogens; s and x stand for s2 and x2")
+    m1: Positive = Field(1.2, description="largest rate in the acidogens' growth law m1 s/(ks1 + s)")
+    ks1: Positive = Field(7.1, description="saturation constant of that growth law")
+    m2: Positive = Field(0.74, description="rate in the methanogens' growth law m2 s/(ks2 + s + (s/kI)^2)")
+    ks2: Positive = Field(9.28, description="saturation constant of that growth law")
+    kI: Positive = Field(16.0, description="inhibition constant of that growth law")
+    growth1: Growth | None = Field(None, description="the acidogens' own growth law; s and x are s1 and x1")
+    growth2: Growth | None = Field(None, description="the methanogens' own growth law; s and x are s2 and x2")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -92,23 +86,19 @@ class _Am1Keys(ProblemSpec):
         for law, constants in (("growth1", {"m1", "ks1"}), ("growth2", {"m2", "ks2", "kI"})):
             if getattr(self, law) is not None and (unused := sorted(constants & self.model_fields_set)):
                 raise ValueError(f"key '{unused[0]}': belongs to the law that '{law}' replaces; remove one of the two")
-        digester, (s1, x1, s2, x2) = self.reactor, self._ceilings
+        digester, (s1, x1, s2, x2) = self.reactor, self._upper_bounds
         check_law(digester.growth1, s1, x1, "growth1")
         check_law(digester.growth2, s2, x2, "growth2")
-        if not _fastest_dilution(digester) > 0:
+        if not _washout_dilution(digester) > 0:
             raise ValueError("key 'growth2': the methanogens never grow, so every control ends in washout")
         return self
 
     def _refuse_washout(self) -> None:
-        if self.u_min >= (fastest := _fastest_dilution(self.reactor)):
+        if self.u_min >= (fastest := _washout_dilution(self.reactor)):
             raise ValueError(
                 f"key 'u_min': every dilution above {fastest:.4g} ends in washout of the methanogens; "
                 f"lower u_min from {self.u_min:g} to less than that"
             )
-
-    @property
-    def _band(self) -> tuple[float, float] | None:
-        return None
 
     @property
     def reactor(self) -> Digester:
@@ -117,11 +107,10 @@ class _Am1Keys(ProblemSpec):
             Coefficients._make([*(own or preset for own, preset in yields), self.alpha, self.s1_in, self.s2_in]),
             self.growth1 or GrowthLaw(LAWS["monod"], (self.m1, self.ks1), "monod"),
             self.growth2 or GrowthLaw(HALDANE, (self.m2, self.ks2, self.kI)),
-            self._band,
         )
 
     @property
-    def _ceilings(self) -> tuple[float, float, float, float]:
+    def _upper_bounds(self) -> tuple[float, float, float, float]:
         """Each substrate falls when above its feed, and so does s + k x when above feed / alpha (Lemma 1)."""
         c, start = self.reactor.coefficients, self.start
         bod = c.bod(start.s1, start.s2)
@@ -144,9 +133,9 @@ class _Am1Keys(ProblemSpec):
             control_bounds=((self.u_min, self.u_max),),
             horizon=horizon,
             sense="minimize" if edges else "maximize",
-            state_scales=self._ceilings,
-            time_scale=1 / (self.alpha * _fastest_dilution(digester)),
-            state_domain=tuple((0.0, ceiling) for ceiling in self._ceilings),
+            state_scales=self._upper_bounds,
+            time_scale=1 / (self.alpha * _washout_dilution(digester)),
+            state_domain=tuple((0.0, upper) for upper in self._upper_bounds),
             reactor=digester,
         )
 
@@ -167,12 +156,12 @@ class Am1Steering(_Am1Keys):
         return self
 
     @property
-    def _band(self) -> tuple[float, float]:
-        return self.bod_band
+    def reactor(self) -> Digester:
+        return replace(super().reactor, bod_band=self.bod_band)
 
     def build(self) -> Problem:
         band = band_of(self.reactor, self.bod_band)
-        limit = PATIENCE / (self.alpha * min(band.middle.u, self.u_max))
+        limit = MAX_TURNOVERS / (self.alpha * min(band.middle.u, self.u_max))
         return self._problem(FirstEntry(limit), (band.low.s1, band.high.s1, *self.bod_band))
 
 

@@ -13,11 +13,11 @@ from chemobench.core import Assumption, Average, Discounted, Equations, Fixed, P
 from chemobench.errors import InputError
 from chemobench.growth import Growth, GrowthLaw, Kinetics, check_law
 from chemobench.inputs import NonNegative, Positive
-from chemobench.reactors.chemostat import Chemostat, chemostat_rates
-from chemobench.reactors.standing_assumptions import standing_assumptions
+from chemobench.reactors.chemostat.assumptions import standing_assumptions
+from chemobench.reactors.chemostat.model import Chemostat, chemostat_rates
 
 if TYPE_CHECKING:
-    from chemobench.numerics.biogas_frame import Frame
+    from chemobench.reactors.chemostat.frame import Frame
 
 _EXAMPLE = {"growth": {"law": "monod", "mu_max": 1.2, "K": 7.1}, "s_in": 10, "d_max": 0.7, "x0": 3, "s0": 2}
 
@@ -48,15 +48,15 @@ class _BiogasKeys(ProblemSpec):
     def _check(self) -> Self:
         if self.s0 > self.s_in:
             raise ValueError(f"key 's0': must be at most s_in = {self.s_in:g}, not {self.s0:g}")
-        rounded_up = self.s_in * 2.0 ** math.ceil(math.log2(self._most_biomass / self.s_in))
+        rounded_up = self.s_in * 2.0 ** math.ceil(math.log2(self._max_biomass / self.s_in))
         try:  # the cases of a sweep share this check
             check_law(self.growth, self.s_in, rounded_up)
         except InputError:  # the fault may lie past the biomass that this case can reach
-            check_law(self.growth, self.s_in, self._most_biomass)
+            check_law(self.growth, self.s_in, self._max_biomass)
         return self
 
     @property
-    def _most_biomass(self) -> float:
+    def _max_biomass(self) -> float:
         """x + s moves monotonically towards s_in, whatever the control."""
         return max(self.x0 + self.s0, self.s_in)
 
@@ -70,7 +70,7 @@ class _BiogasKeys(ProblemSpec):
 
     @property
     def _frame(self) -> "Frame":
-        from chemobench.numerics.biogas_frame import Frame  # late, for it loads numba
+        from chemobench.reactors.chemostat.frame import Frame
 
         return Frame(self.reactor, self.x0, self.s0, self._horizon)
 
@@ -89,9 +89,9 @@ class _BiogasKeys(ProblemSpec):
             control_bounds=((0.0, self.d_max),),
             horizon=self._horizon,
             sense="maximize",
-            state_scales=(self._most_biomass, self.s_in),
+            state_scales=(self._max_biomass, self.s_in),
             time_scale=1 / (_typical_rate(self.growth, self.s_in) or self.d_max),
-            state_domain=((0.0, self._most_biomass), (0.0, self.s_in)),
+            state_domain=((0.0, self._max_biomass), (0.0, self.s_in)),
             reactor=self.reactor,
         )
 

@@ -13,13 +13,13 @@ from chemobench.arrays import Array
 from chemobench.core import Assumption, Equations, FirstEntry, Problem, ProblemSpec, System
 from chemobench.growth import Growth, Kinetics, check_law
 from chemobench.inputs import NonNegative, Number, Positive
-from chemobench.reactors.fed_batch import FedBatchModel, FedBatchReactor
-from chemobench.reactors.fed_batch_assumptions import check_assumptions, obstacle
+from chemobench.reactors.fed_batch.assumptions import check_assumptions, obstacle
+from chemobench.reactors.fed_batch.model import FedBatchModel, FedBatchReactor
 
-# From (s, V), x is a difference of terms of the size of s_in. An inoculum below this share of the tank's final
+# From (s, V), x is a difference of terms of the size of s_in. An inoculum below this fraction of the tank's final
 # biomass would lose more than the ten digits allow, so x is then integrated as a third state.
-TINY_INOCULUM = 1e-6
-PATIENCE = 100  # a control may take this many times as long as holding s at s_ref does
+MIN_INOCULUM_FRACTION = 1e-6
+MAX_TIME_FACTOR = 100  # a control may take this many times as long as holding s at s_ref does
 
 
 @lru_cache(maxsize=256)
@@ -84,8 +84,8 @@ class FedBatch(ProblemSpec):
                 f"key 'm0': must be above v0 (s0 - s_in) = {self.v0 * (self.s0 - self.s_in):g}, not {self.m0:g}, "
                 "or the tank starts with no biomass"
             )
-        # A law of s alone is checked once for all the cases of a sweep.
-        check_law(self.growth, self.s_in, self._most_biomass if self.growth.density_dependent else self.s_in)
+        # A growth law of s alone is checked once for all the cases of a sweep.
+        check_law(self.growth, self.s_in, self._max_biomass if self.growth.density_dependent else self.s_in)
         if reason := obstacle(self.reactor, self.s0, self.v0, self._inoculum):
             raise ValueError(f"key 's_ref': the target is unreachable: {reason}; change s_ref, s0 or the growth law")
         return self
@@ -99,7 +99,7 @@ class FedBatch(ProblemSpec):
         return self.x0 if self.x0 is not None else float(self.reactor.biomass(self.s0, self.v0))
 
     @property
-    def _most_biomass(self) -> float:
+    def _max_biomass(self) -> float:
         return self.yield_ * (max(self._mass / self.v0, self._mass / self.v_max) + self.s_in)
 
     @property
@@ -110,30 +110,27 @@ class FedBatch(ProblemSpec):
         return check_assumptions(self.reactor)
 
     def build(self) -> Problem:
-        n = 3 if self._inoculum * self.v0 < TINY_INOCULUM * self.yield_ * self.s_in * self.v_max else 2
-        time_scale, limit = self._times()
+        n = 3 if self._inoculum * self.v0 < MIN_INOCULUM_FRACTION * self.yield_ * self.s_in * self.v_max else 2
+        # The time scale and a generous limit: the biomass x V grows at the rate mu, by a known factor.
+        final = self.reactor.biomass(self.s_ref, self.v_max) * self.v_max
+        growth = math.log(max(final / (self._inoculum * self.v0), 1.0))
+        filling = (self.v_max - self.v0) / self.q_max
+        fastest = self._rates(self.s_in).max() or self.q_max / self.v_max
+        slowest = self._rates(max(self.s0, self.s_ref)).min() or fastest / MAX_TIME_FACTOR
+        time_scale = min(1 / fastest, max(filling, growth / fastest) or math.inf)
+        limit = MAX_TIME_FACTOR * (time_scale + filling + growth / slowest)
         return Problem(
             system=_system(self.growth.kinetics, ("s", "V", "x")[:n]),
             parameters=self.reactor.parameters,
             start=(self.s0, self.v0, self._inoculum)[:n],
             control_bounds=((0.0, self.q_max),),
-            horizon=FirstEntry(limit),
+            horizon=FirstEntry(float(limit)),
             sense="minimize",
-            state_scales=(self.s_in, self.v_max, self._most_biomass)[:n],
-            time_scale=time_scale,
-            state_domain=((0.0, self.s_in), (self.v0, self.v_max), (0.0, self._most_biomass))[:n],
+            state_scales=(self.s_in, self.v_max, self._max_biomass)[:n],
+            time_scale=float(time_scale),
+            state_domain=((0.0, self.s_in), (self.v0, self.v_max), (0.0, self._max_biomass))[:n],
             reactor=self.reactor,
         )
 
-    def _times(self) -> tuple[float, float]:
-        """Return a time scale and a generous limit. The biomass x V grows at the rate mu, by a known factor."""
-        final = self.reactor.biomass(self.s_ref, self.v_max) * self.v_max
-        growth = math.log(max(final / (self._inoculum * self.v0), 1.0))
-        filling = (self.v_max - self.v0) / self.q_max
-        fastest = self._rates(self.s_in).max() or self.q_max / self.v_max
-        slowest = self._rates(max(self.s0, self.s_ref)).min() or fastest / PATIENCE
-        time_scale = min(1 / fastest, max(filling, growth / fastest) or math.inf)
-        return float(time_scale), float(PATIENCE * (time_scale + filling + growth / slowest))
-
     def _rates(self, top: float) -> Array:
-        return self.growth(np.geomspace(self.s_ref, top, 33), self._most_biomass)
+        return self.growth(np.geomspace(self.s_ref, top, 33), self._max_biomass)

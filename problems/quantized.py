@@ -10,15 +10,15 @@ from pydantic import Field, field_validator, model_validator
 
 from chemobench.core import Assumption, Equations, FirstEntry, Problem, ProblemSpec, System
 from chemobench.growth import Growth, Kinetics, check_law, named_law
-from chemobench.inputs import NonNegative, Positive
-from chemobench.reactors.chemostat import chemostat_rates
+from chemobench.inputs import Biomass, NonNegative, Positive
+from chemobench.reactors.chemostat.model import chemostat_rates
 from chemobench.reactors.quantized import QuantizedChemostat, Sensor
-from chemobench.reactors.scan import scan_points
+from chemobench.roots import scan_points
 
 PAPER = "Mairet and Gouzé"
 TABLE_1 = named_law("haldane", mu_max=0.74, K=0.59, Ki=16.4)
-PATIENCE = 500  # turnovers at the slower of the set point and the growth in pure feed; then the target counts as missed
-SLOWEST = 0.01  # of the set point: a law that all but vanishes in pure feed must not make the wait endless
+MAX_TURNOVERS = 500  # at the slower of the set point and the growth in pure feed; then the target counts as missed
+MIN_RATE_FRACTION = 0.01  # of the set point: it keeps that limit finite where growth all but vanishes in pure feed
 
 
 @lru_cache(maxsize=256)
@@ -43,9 +43,9 @@ class Quantized(ProblemSpec):
     thresholds: tuple[Positive, ...] = Field(description="the rising values of y = alpha mu x that part the regions")
     set_point: Positive = Field(description="the dilution rate to work at, which is also the largest allowed")
     s0: NonNegative = Field(description="substrate at the start")
-    x0: NonNegative = Field(description="biomass at the start")
+    x0: Biomass = Field(description="biomass at the start")
     overlap: NonNegative = Field(
-        0.0, lt=0.5, description="how far regions reach past a threshold, as a share of the narrower one's width"
+        0.0, lt=0.5, description="how far regions reach past a threshold, as a fraction of the narrower one's width"
     )
     growth: Growth = Field(TABLE_1, description="the growth law mu(s, x)")
     s_in: Positive = Field(30.0, description="substrate concentration of the feed")
@@ -61,9 +61,7 @@ class Quantized(ProblemSpec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.x0 == 0:
-            raise ValueError("key 'x0': zero is washout, which no control can leave; give a positive biomass")
-        check_law(self.growth, *self._ceilings)
+        check_law(self.growth, *self._upper_bounds)
         if not self.reactor.equilibria(self.set_point):
             fastest = self.reactor.steady_dilution(scan_points(0, self.s_in)).max()
             raise ValueError(
@@ -78,23 +76,23 @@ class Quantized(ProblemSpec):
         return QuantizedChemostat(self.growth, self.s_in, self.k, self.alpha, self.set_point, sensor)
 
     @property
-    def _ceilings(self) -> tuple[float, float]:
+    def _upper_bounds(self) -> tuple[float, float]:
         """s + k x moves monotonically towards s_in, whatever the control (Lemma 1)."""
         return max(self.s0, self.s_in), max(self.s0 + self.k * self.x0, self.s_in) / self.k
 
     def build(self) -> Problem:
         top = float(self.reactor.sensor.upper[-2])
-        slowest = min(self.set_point, max(float(self.growth(self.s_in)), SLOWEST * self.set_point))
+        slowest = min(self.set_point, max(float(self.growth(self.s_in)), MIN_RATE_FRACTION * self.set_point))
         return Problem(
             system=_system(self.growth.kinetics),
             parameters=(self.s_in, self.k, self.alpha, top, *self.growth.values),
             start=(self.s0, self.x0),
             control_bounds=((0.0, self.set_point),),
-            horizon=FirstEntry(PATIENCE / slowest),
+            horizon=FirstEntry(MAX_TURNOVERS / slowest),
             sense="minimize",
-            state_scales=self._ceilings,
+            state_scales=self._upper_bounds,
             time_scale=1 / self.set_point,
-            state_domain=tuple((0.0, ceiling) for ceiling in self._ceilings),
+            state_domain=tuple((0.0, upper) for upper in self._upper_bounds),
             reactor=self.reactor,
         )
 

@@ -15,8 +15,8 @@ import psutil
 from chemobench import plugins
 from chemobench.cli.app import invoke
 from chemobench.errors import InputError
-from chemobench.runner.engine import BatchOver, Engine, Finished
-from chemobench.runner.store import Store
+from chemobench.runner.store.stored_run import Store
+from chemobench.runner.workers.pool import BatchOver, Engine, TaskFinished
 
 DATA = Path(__file__).parent / "data"
 UNRULY = DATA / "unruly.py"
@@ -80,8 +80,8 @@ class InProcess(Engine):
 
     def submit(self, batch, events):
         for job in batch:
-            self.solved.append((job.case, job.entrant.label))
-            events.put(Finished(job, job.run(lambda signal: None)))
+            self.solved.append((job.case, job.entry.label))
+            events.put(TaskFinished(job, job.run(lambda signal: None)))
         events.put(BatchOver(len(batch), ()))
 
     def close(self):
@@ -93,7 +93,7 @@ def without_workers(*words):
     engine = InProcess()
     with (
         own_plugins(),
-        mock.patch("chemobench.runner.engine.open_engine", return_value=engine),
+        mock.patch("chemobench.runner.workers.open_engine", return_value=engine),
         mock.patch("chemobench.runner.job._loaded", set()),
     ):
         return chemobench(*words), engine.solved

@@ -8,7 +8,9 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from collections import defaultdict
 from functools import cache
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -20,8 +22,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = PROJECT["tool"]["setuptools"]["package-dir"]
 PLUG_INS = ("problems", "methods", "benchmarks")
 LAYERS = (  # each may import only those before it
-    *("arrays", "case_cache", "errors", "inputs", "growth", "fitting", "reactors", "core", "numerics", "direct"),
-    *("indirect", "referee", "neighbours", "plugins", "runner", "reports", "api", "cli"),
+    *("arrays", "case_cache", "errors", "inputs", "roots", "growth", "fitting", "core", "compile", "ode", "simulation"),
+    *("reactors", "ocp", "search", "direct", "indirect", "referee", "plugin_imports", "plugins", "runner", "reports"),
+    *("api", "cli"),
 )
 
 
@@ -119,3 +122,18 @@ def test_every_dependency_has_a_floor_that_make_floors_tries():
     for needed in map(Requirement, PROJECT["project"]["dependencies"]):
         (floor,) = (each.version for each in needed.specifier if each.operator == ">=")
         assert f"{needed.name}=={floor}" in printed.stdout.split()
+
+
+def test_no_module_imports_itself_through_others():
+    """Imports inside functions and those for types count too."""
+    modules = {place.with_suffix("").parts[1:] for place in installed_files() if place.suffix == ".py"}
+    needs = defaultdict(set)
+    for own, other in all_imports():
+        needs[own].add(next(each for each in (other, other[:-1], (*other[:-1], "__init__"), None) if each in modules))
+    assert len(needs) > 100
+    TopologicalSorter(needs).prepare()
+
+
+def test_no_builtin_is_replaced():
+    sources = [path for path in installed_files().values() if path.suffix == ".py"]
+    assert [path.name for path in sources if re.search(rb"import builtins|__import__", path.read_bytes())] == []

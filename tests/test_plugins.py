@@ -1,5 +1,7 @@
 """Plug-ins from another package and from a file, and the conformance check."""
 
+import doctest
+import importlib
 import math
 import os
 import shutil
@@ -65,6 +67,13 @@ def test_a_broken_plug_in_file_is_bad_input(tmp_path, right, wrong, remedy):
     (tmp_path / "mine.py").write_text(UNRULY.read_text().replace(right, wrong))
     ended = command("list", "--plugin", tmp_path / "mine.py")
     assert (ended.status, remedy in ended.err) == (2, True), ended.err
+
+
+@pytest.mark.parametrize("module", ["plugins", "reports.study", "cli"])
+@own_plugins()
+def test_the_examples_in_the_docstrings_hold(module):
+    failed, attempted = doctest.testmod(importlib.import_module(f"chemobench.{module}"))
+    assert attempted and not failed
 
 
 ANSWER, DOSES = Solution(OpenLoop.constant(0.3)), []

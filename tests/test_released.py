@@ -19,7 +19,7 @@ from commands import DATA, chemobench, read_csv
 from chemobench import plugins
 from chemobench.api import compare
 from chemobench.cli.app import app
-from chemobench.runner.store import Store
+from chemobench.runner.store.stored_run import Store
 
 RELEASE = DATA / "release-115aad4"
 COMMANDS = typer.main.get_command(app).commands

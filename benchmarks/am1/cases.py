@@ -1,24 +1,23 @@
 """The cases of the suite file, for the parts of the study that look inside them."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from chemobench import plugins
+import chemobench
 from chemobench.arrays import Array
 from chemobench.core import Problem, ProblemSpec
-from chemobench.reactors.digester import Digester
+from chemobench.reactors.digester.model import Digester
+from chemobench.runner.suite.reader import read_suite
 
 SUITE = Path(__file__).with_name("strategies.toml")
 STEERING, METHANE, LONG_RUN = "steering", "methane-20-days", "long-run-methane"
+CASES = {case.name: case for case in read_suite(SUITE).cases}
 
 
 def spec_of(name: str, **changes: Any) -> ProblemSpec:
-    keys = {case.pop("name"): case for case in tomllib.loads(SUITE.read_text(encoding="utf-8"))["case"]}[name]
-    spec: ProblemSpec = plugins.load("problem", keys.pop("problem"))(**(keys | changes))
-    return spec
+    return chemobench.problem(CASES[name].problem, **{**CASES[name].keys, **changes})
 
 
 def digester_of(problem: Problem) -> Digester:

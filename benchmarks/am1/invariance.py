@@ -1,17 +1,16 @@
 """Theorem 4: paths under random controls enter the parallelograms and stay there."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
-from chemobench import plugins
-from chemobench.arrays import Array
-from chemobench.numerics.simulation import Simulation
-from chemobench.reactors.digester_band import Parallelogram, band_of
-from chemobench.reports import style
+import chemobench
+from chemobench.arrays import Array, Mask
+from chemobench.reactors.digester.band import band_of
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
+from chemobench.simulation.simulator import Simulation
 
 from .cases import STEERING, digester_of, outside, spec_of
 
@@ -21,24 +20,21 @@ ROUNDING = 1e-9  # widths: a path that rests on a corner is this near to it, on 
 START_RANGES = {"s1": (0.5, 7.0), "x1": (0.1, 1.3), "s2": (2.0, 50.0), "x2": (0.03, 0.2)}
 
 
-@dataclass(frozen=True)
-class Run:
+class RandomRun(NamedTuple):
     t: Array
     states: Array
     outside: Array
-
-    @property
-    def entered(self) -> NDArray[np.bool_]:
-        return np.logical_or.accumulate(self.outside <= 0)
+    entered: Mask  # by then
 
 
-def simulate(seed: int) -> Run:
+def simulate(seed: int) -> RandomRun:
     """Run from a random start under a random control; odd seeds switch between the edges, the hardest case."""
     random = np.random.default_rng(seed)
     problem = spec_of(STEERING, start={name: random.uniform(*ends) for name, ends in START_RANGES.items()}).build()
-    method = plugins.load("method", "bounded-open-loop")(signal=("random", "bang-bang")[seed % 2], seed=seed, period=8)
+    method = chemobench.method("bounded-open-loop", signal=("random", "bang-bang")[seed % 2], seed=seed, period=8)
     path = Simulation(problem, stop_at_target=False).run(method.solve(problem).control, DAYS).trajectory()
-    return Run(path.t, path.states, outside(problem, path.states))
+    distances = outside(problem, path.states)
+    return RandomRun(path.t, path.states, distances, np.logical_or.accumulate(distances <= 0))
 
 
 def report(workspace: Workspace) -> None:
@@ -53,7 +49,7 @@ def report(workspace: Workspace) -> None:
         for panel, across, up in zip(axes.flat, (s1, bod, run.t, bod), (x1, x2, bod, x2), strict=True):
             _draw(panel, across, up, run.entered)
     for panel, shape in ((axes[0, 0], first), (axes[0, 1], second), (axes[1, 1], second)):
-        _outline(panel, shape)
+        panel.fill(*shape.corners().T, fill=False, edgecolor=style.BLACK, linewidth=1, zorder=4, label="invariant set")
     for edge in digester.bod_band:
         axes[1, 0].axhline(edge, color=style.BLACK, linewidth=1)
     (left, bottom), (right, top) = second.corners().min(axis=0), second.corners().max(axis=0)
@@ -75,12 +71,8 @@ def report(workspace: Workspace) -> None:
     )
 
 
-def _draw(panel: Axes, across: Array, up: Array, entered: NDArray[np.bool_]) -> None:
+def _draw(panel: Axes, across: Array, up: Array, entered: Mask) -> None:
     before = np.count_nonzero(~entered) + 1
     panel.plot(across[:before], up[:before], color=style.ORANGE, linewidth=0.5, label="before entry")
     panel.plot(across[0], up[0], ".", color=style.ORANGE, markersize=3)
     panel.plot(across[entered], up[entered], color=style.BLUE, linewidth=0.4, label="after entry", zorder=3)
-
-
-def _outline(panel: Axes, shape: Parallelogram) -> None:
-    panel.fill(*shape.corners().T, fill=False, edgecolor=style.BLACK, linewidth=1, zorder=4, label="invariant set")

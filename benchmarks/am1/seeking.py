@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from chemobench import plugins
+import chemobench
 from chemobench.arrays import Array
 from chemobench.core import Problem
-from chemobench.numerics.simulation import Simulation
-from chemobench.numerics.trajectory import Trajectory
-from chemobench.reactors.digester_equilibria import SteadyState, best_steady_state, safe_dilution, steady_curve
-from chemobench.reactors.scan import scan_points
-from chemobench.reports import style
+from chemobench.reactors.digester.equilibria import SteadyState, best_steady_state, safe_dilution, steady_curve
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
+from chemobench.roots import scan_points
+from chemobench.simulation.simulator import Simulation
+from chemobench.simulation.trajectory import Trajectory
 
 from .cases import LONG_RUN, digester_of, spec_of
 
@@ -76,7 +76,7 @@ def _search_figure(workspace: Workspace, problem: Problem, best: SteadyState) ->
 
 def _whole_search(problem: Problem, over: str) -> tuple[Trajectory, Array]:
     """Run until the plant has settled on the answer. Return its path, and (t, Q) at the end of each setting."""
-    control = plugins.load("method", "extremum-seeking")(over=over).solve(problem).control
+    control = chemobench.method("extremum-seeking", over=over).solve(problem).control
     plant, readings = Simulation(problem), {}
     while plant.phase is None or plant.phase.until < math.inf:
         phase = plant.run(control, math.nextafter(plant.t, math.inf)).phase  # just far enough to begin the next one

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from chemobench.reactors.digester import STATES
-from chemobench.reports import style
-from chemobench.reports.results import with_measured_gaps
+from chemobench.reactors.digester.model import STATES
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
+from chemobench.reports.tables.results import with_measured_gaps
 
 from .cases import LONG_RUN, METHANE, STEERING, SUITE, digester_of, outside, spec_of
 

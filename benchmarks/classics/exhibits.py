@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from chemobench.reports import style
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
 
 SUITE = Path(__file__).with_name("classics.toml")
@@ -46,10 +46,7 @@ def _optima(workspace: Workspace, cases: Cases, ours: pd.DataFrame) -> None:
 
 
 def _methods(workspace: Workspace, cases: Cases, methods: list[str], rows: pd.DataFrame) -> None:
-    cells = [
-        f"{value:.8g}" if status == "ok" else status
-        for value, status in zip(rows["objective"], rows["status"], strict=True)
-    ]
+    cells = rows["objective"].map("{:.8g}".format).where(rows["status"] == "ok", rows["status"])
     grid = rows.assign(cell=cells).pivot(index="case", columns="method", values="cell")
     table = grid.reindex(index=list(cases), columns=methods).fillna("not run").reset_index()
     caption = (

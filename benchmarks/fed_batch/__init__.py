@@ -9,7 +9,8 @@ def run(workspace: Workspace) -> None:
     optima.report(workspace)
     synthesis.report(workspace)
     optima.smoothed_times(workspace)
-    conjecture.report(workspace)
+    conjecture.counterexample(workspace)
+    conjecture.savings_map(workspace)
 
 
 STUDY = Study("fed-batch", "The fed-batch reactor in minimal time, with one peak of growth or two.", run)

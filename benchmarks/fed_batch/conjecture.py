@@ -6,28 +6,20 @@ from matplotlib.colors import LogNorm
 
 import chemobench as cb
 from chemobench.arrays import Array
-from chemobench.reports import style
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
 
 from .setting import FIRST_HIGHER, PEAK_COLOURS, S_IN, V_MAX, tank, time_of
 
 S0, V0, X0 = 2.8, 2.0, 0.1
 STRATEGIES: dict[str, int | str] = {"first peak": 1, "second peak": 2, "second, then first": "best"}
-SUBSTRATES, INOCULA, VOLUMES = (
-    np.linspace(0, 5, 21),
-    np.geomspace(0.01, 15, 15),
-    np.linspace(0, V_MAX, 9),
-)  # cell edges
-LEAST_SAVING = 1e-9  # a smaller share of the time is rounding
-
-
-def report(workspace: Workspace) -> None:
-    _counterexample(workspace)
-    _map(workspace)
+# The edges of the map's cells.
+SUBSTRATES, INOCULA, VOLUMES = np.linspace(0, 5, 21), np.geomspace(0.01, 15, 15), np.linspace(0, V_MAX, 9)
+MIN_SAVING = 1e-9  # a smaller fraction of the time is rounding
 
 
 def saving(s0: float, v0: float, x0: float) -> float:
-    """Return the share of the time that the best strategy saves on the better of the paper's two feedbacks."""
+    """Return the fraction of the time that the best strategy saves on the better of the paper's two feedbacks."""
     problem = tank(FIRST_HIGHER, s0, v0, x0).build()
     best = cb.method("singular-feedback").solve(problem)
     if len(best.details.strategy.levels) == 1 or best.claimed is None:
@@ -35,7 +27,7 @@ def saving(s0: float, v0: float, x0: float) -> float:
     return 1 - best.claimed / min(time_of(problem, 1), time_of(problem, 2))
 
 
-def _counterexample(workspace: Workspace) -> None:
+def counterexample(workspace: Workspace) -> None:
     figure, (plane, course) = style.figure(1, 2)
     looks = ((PEAK_COLOURS[0], "--"), (PEAK_COLOURS[1], "-."), (style.BLACK, "-"))
     rows = []
@@ -62,11 +54,11 @@ def _counterexample(workspace: Workspace) -> None:
     workspace.table("counterexample", table, caption)
 
 
-def _map(workspace: Workspace) -> None:
+def savings_map(workspace: Workspace) -> None:
     levels, inocula, volumes = _middles(SUBSTRATES), np.exp(_middles(np.log(INOCULA))), _middles(VOLUMES)
     by_x = [[saving(s0, V0, x0) for s0 in levels] for x0 in workspace.track(inocula, "Starts by inoculum")]
     by_v = [[saving(s0, v0, X0) for s0 in levels] for v0 in workspace.track(volumes, "Starts by volume")]
-    percent = [100 * np.ma.masked_array(each, np.less(each, LEAST_SAVING)) for each in (by_x, by_v)]
+    percent = [100 * np.ma.masked_array(each, np.less(each, MIN_SAVING)) for each in (by_x, by_v)]
     norm = LogNorm(1e-3, max(each.max() for each in percent), clip=True)
     figure, axes = style.figure(1, 2, height=3.3)
     for panel, edges, values, place in zip(axes, (INOCULA, VOLUMES), percent, (X0, V0), strict=True):

@@ -12,23 +12,24 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
+from scipy.optimize import bisect
 
 from chemobench.arrays import Array
+from chemobench.compile.tape import Tape
 from chemobench.core import Problem
-from chemobench.indirect.smoothed import smoothed_leg
-from chemobench.numerics.integrator import NO_RECORD, advance
-from chemobench.numerics.tableau import LOBATTO
-from chemobench.numerics.tape import Tape
+from chemobench.indirect.smoothed_flow import smoothed_leg
+from chemobench.ode.integrate import Events, Options, integrate
+from chemobench.ode.tableau import LOBATTO
 
 from .setting import reactor_of
 
 TOLERANCE = 1e-11
-LOWEST_VOLUME = 0.01  # of v_max; the equations are singular in an empty tank
-SPACING = 0.035  # between neighbouring extremals, as a share of each axis
-FINEST_ANGLE = 1e-13  # below this the integrator's error decides where an extremal goes
+MIN_VOLUME = 0.01  # of v_max; the equations are singular in an empty tank
+SPACING = 0.035  # between neighbouring extremals, as a fraction of each axis
+MIN_ANGLE = 1e-13  # below this the integrator's error decides where an extremal goes
 NEAR = 0.02  # the relative distance from a peak, and from the pump's bounds, that counts as dwelling
 NUDGE = 0.02  # of the tilt: an extremal then dwells just long enough to forget where it was started
-MOST_STEPS = 4000
+MAX_STEPS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +44,13 @@ class Curve:
         return Curve(self.s[samples], self.volume[samples], self.flow[samples])
 
 
-class Field:
+class ExtremalField:
     def __init__(self, problem: Problem, epsilon: float) -> None:
         self.reactor, self.epsilon = reactor_of(problem), epsilon
         leg = smoothed_leg(problem, epsilon, "s")
         self._flow = leg.flow.observed.bind(leg.values)
         point, limits = ca.SX.sym("point", 5), ca.SX.sym("limits", 3)
-        self._walls = Tape.record([point, limits], [point[[1, 1, 2]] / limits - 1])
+        self._limits = Tape.record([point, limits], [point[[1, 1, 2]] / limits - 1])
 
     def fan(self, abscissa: Callable[[Array], Array]) -> list[Curve]:
         """Return extremals from the target, refined until they leave the domain evenly on this axis of s."""
@@ -67,7 +68,7 @@ class Field:
         kept: list[Curve] = []
         while ahead:
             alpha, curve = ahead[-1]
-            if last and apart(last[1], curve) > SPACING / 2 and last[0] - alpha > FINEST_ANGLE:
+            if last and apart(last[1], curve) > SPACING / 2 and last[0] - alpha > MIN_ANGLE:
                 ahead.append(at((last[0] + alpha) / 2))
                 continue
             last = ahead.pop()
@@ -89,13 +90,11 @@ class Field:
         return curves
 
     def _trunk(self, peak: float, volume: float) -> float:
-        low, high = -20.0, 20.0
-        while high - low > NUDGE / 100:
-            middle = (low + high) / 2
-            y = self._point(peak, volume, middle)
-            self._advance(y, 0.8 * peak, 1.25 * peak, NO_RECORD)
-            low, high = (middle, high) if y[0] > peak else (low, middle)
-        return (low + high) / 2
+        def exit_side(tilt: float) -> float:
+            self._advance(y := self._point(peak, volume, tilt), 0.8 * peak, 1.25 * peak, np.empty((0, 0, 0)))
+            return float(y[0] - peak)
+
+        return float(bisect(exit_side, -20, 20, xtol=NUDGE / 200))
 
     def _point(self, s: float, volume: float, tilt: float) -> Array:
         """Return a state and costate at which the two terms of (49) have this ratio, so that u1 / |u2| is the tilt."""
@@ -103,16 +102,17 @@ class Field:
         return np.array([s, volume, -1.0, (self.reactor.s_in - s) / volume + switching])
 
     def _trace(self, point: Array | list[float]) -> Curve:
-        record = np.empty((MOST_STEPS, len(LOBATTO), 1 + int(self._flow.code[0, 1])))
+        record = np.empty((MAX_STEPS, len(LOBATTO), 1 + int(self._flow.code[0, 1])))
         steps = self._advance(np.array(point), self.reactor.s_ref, 0.999 * self.reactor.s_in, record)
         return Curve(*record[:steps].reshape(-1, record.shape[-1]).T[[1, 2, 5]])
 
     def _advance(self, y: Array, low: float, high: float, record: Array) -> int:
-        walls, inside = self._walls.bind(low, high, LOWEST_VOLUME * self.reactor.v_max), np.array([1.0, -1.0, 1.0])
-        return advance(*self._flow, *walls, inside, y, 0.0, -1e3, 1e-5, TOLERANCE, np.abs(y), MOST_STEPS, record)[3]
+        limits, inside = self._limits.bind(low, high, MIN_VOLUME * self.reactor.v_max), np.array([1.0, -1.0, 1.0])
+        options = Options(TOLERANCE, np.abs(y), 1e-5, MAX_STEPS, Events(limits, inside), record=record)
+        return integrate(self._flow, y, 0.0, -1e3, options).steps
 
 
-def families(field: Field, abscissa: Callable[[Array], Array]) -> list[list[Curve]]:
+def families(field: ExtremalField, abscissa: Callable[[Array], Array]) -> list[list[Curve]]:
     """Return the extremals of each peak. One that dwells at none goes with the peak nearest its last switch."""
     peaks, fan = np.array(field.reactor.peaks), field.fan(abscissa)
 

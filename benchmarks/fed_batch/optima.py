@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 import chemobench as cb
-from chemobench.reports import style
-from chemobench.reports.results import with_measured_gaps
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
+from chemobench.reports.tables.results import with_measured_gaps
 
 from .setting import LAWS, ONE_PEAK, Q_MAX, S_IN, S_REF, reactor_of, tank, time_of
 

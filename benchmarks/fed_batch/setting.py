@@ -2,8 +2,8 @@
 
 import chemobench as cb
 from chemobench.core import Problem, ProblemSpec
-from chemobench.reactors.fed_batch import FedBatchReactor
-from chemobench.reports import style
+from chemobench.reactors.fed_batch.model import FedBatchReactor
+from chemobench.reports.figures import style
 
 S_IN, S_REF, V_MAX, Q_MAX, M0 = 10.0, 0.1, 50.0, 60.0, 170.0
 ONE_PEAK = "1.5*s/(5 + s + 0.5*s^2)"

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from scipy.optimize import brentq
 
 from chemobench.arrays import Array
-from chemobench.reports import style
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
 
-from .field import Curve, Field, families
+from .field import Curve, ExtremalField, families
 from .setting import ONE_PEAK, PEAK_COLOURS, S_IN, S_REF, SECOND_HIGHER, V_MAX, tank, time_of
 
 EPSILON = 0.01
@@ -27,7 +27,7 @@ class Overlap(NamedTuple):
 
 
 def report(workspace: Workspace) -> None:
-    field = Field(tank(ONE_PEAK).build(), EPSILON)
+    field = ExtremalField(tank(ONE_PEAK).build(), EPSILON)
     figure, axes = style.figure(height=3.5)
     _draw(axes, families(field, np.asarray)[0], style.BLUE, "extremals")
     _frame(axes, field, "linear")
@@ -37,7 +37,7 @@ def report(workspace: Workspace) -> None:
         figure,
         f"Extremals for ε = {EPSILON:g} with one peak. They fill the domain without crossing, so each is optimal.",
     )
-    field = Field(tank(SECOND_HIGHER).build(), EPSILON)
+    field = ExtremalField(tank(SECOND_HIGHER).build(), EPSILON)
     first, second = families(field, np.log)
     figure, axes = style.figure(width=5.6, height=4.0)
     _draw(axes, [curve.part(slice(_fold(curve), None)) for curve in first], PALE, "feed, then the first peak")
@@ -73,14 +73,15 @@ def overlap(curves: list[Curve], first_peak: float, second_peak: float) -> Overl
 def dividing_volume(s: float, top: float) -> float:
     """Return the volume below the top at which the feedbacks to the two peaks take the same time, or NaN."""
 
-    def lead(volume: float) -> float:
+    def difference(volume: float) -> float:
         problem = tank(SECOND_HIGHER, s, volume).build()
         return time_of(problem, 2) - time_of(problem, 1)
 
-    return float(brentq(lead, ALMOST_EMPTY, top, xtol=1e-6)) if lead(ALMOST_EMPTY) < 0 < lead(top) else np.nan
+    bracketed = difference(ALMOST_EMPTY) < 0 < difference(top)
+    return float(brentq(difference, ALMOST_EMPTY, top, xtol=1e-6)) if bracketed else np.nan
 
 
-def _regions(workspace: Workspace, field: Field, crossing: Overlap) -> None:
+def _regions(workspace: Workspace, field: ExtremalField, crossing: Overlap) -> None:
     levels = np.geomspace(S_REF, 0.98 * crossing.edge[-1, 0], 24)
     curve = pd.DataFrame({"s": levels, "V": [dividing_volume(s, np.interp(s, *crossing.edge.T)) for s in levels]})
     figure, axes = style.figure(width=5.6, height=4.0)
@@ -111,7 +112,7 @@ def _draw(axes: Axes, curves: list[Curve], colour: str, label: str) -> None:
         axes.plot(curve.s, curve.volume, color=colour, linewidth=0.55, label=label)
 
 
-def _frame(axes: Axes, field: Field, scale: str) -> None:
+def _frame(axes: Axes, field: ExtremalField, scale: str) -> None:
     for peak in field.reactor.peaks:
         axes.axvline(peak, color=style.BLACK, linestyle=":", linewidth=0.9, label="peaks of μ")
     axes.plot(S_REF, V_MAX, "o", color=style.BLACK, markersize=4, clip_on=False, zorder=5, label="target")

@@ -6,19 +6,19 @@ from chemobench.reports.study import Study, Workspace
 
 
 def run(workspace: Workspace) -> None:
-    from . import comparison, convergence, portraits, tables  # late, so that listing the studies loads no plotting
+    from . import comparison, figures, setting  # late, so that listing the studies loads no plotting library
 
-    rows = workspace.run(tables.SUITE)
+    rows = workspace.run(setting.SUITE)
     parts: list[Callable[[], None]] = [
-        lambda: tables.biogas(workspace, rows),
-        lambda: tables.times(workspace),
+        lambda: comparison.biogas(workspace, rows),
+        lambda: comparison.times(workspace),
         lambda: comparison.all_methods(workspace, rows),
         lambda: comparison.accuracy_against_time(workspace, rows),
-        lambda: portraits.switching_curves(workspace),
-        lambda: portraits.one_feedback(workspace),
-        lambda: portraits.optimal_paths(workspace),
-        lambda: portraits.initial_times(workspace),
-        lambda: convergence.errors(workspace),
+        lambda: figures.switching_curves(workspace),
+        lambda: figures.one_feedback(workspace),
+        lambda: figures.optimal_paths(workspace),
+        lambda: figures.initial_times(workspace),
+        lambda: figures.convergence(workspace),
     ]
     for part in workspace.track(parts, "tables and figures"):
         part()

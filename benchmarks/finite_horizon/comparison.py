@@ -1,17 +1,28 @@
-"""The six methods side by side."""
+"""Methods side by side: the printed Tables 1 and 2 beside ours, and then all six methods."""
 
 from typing import Any
 
 import pandas as pd
 
-from chemobench.reports import style
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
 
-from .setting import MONOD, TABLE_1, spelled
-from .tables import PUBLISHED
+from .setting import FEEDBACK, MONOD, TABLE_1, spelled
 
+COLLOCATION, PUBLISHED = "casadi-collocation", "published feedback"
+REPEATS = 7
+
+# Quoted from the paper: biogas of the feedback and of Bocop, and their relative difference.
+PRINTED_BIOGAS = {
+    "monod-3-2": (3.2232, 3.2235, 9e-5),
+    "monod-3-6": (5.3285, 5.3290, 9e-5),
+    "monod-1-4.5": (1.8725, 1.8729, 2e-4),
+    "monod-7-8": (4.7904, 4.7933, 6e-4),
+}
+# Quoted from the paper: seconds for the feedback at tolerances 1e-4 and 1e-6, and for Bocop.
+PRINTED_TIMES = {"monod-3-2": (2.32, 3.60, 2.06), "monod-3-6": (1.37, 1.74, 1.74)}
 CASE = "monod-1-4.5"  # three arcs, the hardest of Table 1
-REPEATS = 3
+CURVE_REPEATS = 3
 FLOOR = 1e-12  # the references have about twelve digits
 # Cheaper settings of each method, which lead up to its defaults.
 CHEAPER: dict[str, list[dict[str, Any]]] = {
@@ -22,6 +33,60 @@ CHEAPER: dict[str, list[dict[str, Any]]] = {
     "smoothing": [{"epsilon": 1e-2}, {"epsilon": 1e-4}],
     "hjb-grid": [{"points": 21, "steps": 20}, {"points": 51, "steps": 50}],
 }
+
+
+def biogas(workspace: Workspace, rows: pd.DataFrame) -> None:
+    values = rows.set_index(["case", "method"])["objective"].to_dict()
+    lines = []
+    for case, (start, horizon) in TABLE_1.items():
+        published, exact, direct = (values[case, method] for method in (PUBLISHED, FEEDBACK, COLLOCATION))
+        first = MONOD.solve(start, horizon, curve="published", algorithm=1).objective
+        lines.append(
+            [spelled(start), horizon, *PRINTED_BIOGAS[case], first, published, exact, direct]
+            + [(direct - feedback) / direct for feedback in (published, exact)]
+        )
+    formats = {
+        "printed feedback": ".4f",
+        "printed Bocop": ".4f",
+        "printed difference": ".0e",
+        "Algorithm 1": ".6f",
+        "Algorithm 2": ".10f",
+        "exact feedback": ".10f",
+        "collocation (for Bocop)": ".10f",
+        "difference, Algorithm 2": ".1e",
+        "difference, exact": ".1e",
+    }
+    caption = (
+        "Table 1: biogas. The printed columns are quoted from Haddon and Hermosilla, who omit the horizons. "
+        "Algorithms 1 (20 initial times; empty where it does not converge) and 2 use the published feedback, and the "
+        "exact feedback switches on the true curve. Collocation stands in for Bocop. Each of our differences is the "
+        "fraction of collocation's biogas that the feedback loses."
+    )
+    workspace.table("table-1", pd.DataFrame(lines, columns=["(x0, s0)", "T", *formats]), caption, formats)
+
+
+def times(workspace: Workspace) -> None:
+    ours: dict[str, tuple[str, dict[str, Any]]] = {
+        f"Algorithm {algorithm}, {tolerance}": (
+            FEEDBACK,
+            {"curve": "published", "algorithm": algorithm, "tolerance": float(tolerance), "accelerate": False},
+        )
+        for algorithm in (1, 2)
+        for tolerance in ("1e-4", "1e-6")
+    } | {"exact feedback, 1e-10": (FEEDBACK, {}), "collocation (for Bocop)": (COLLOCATION, {})}
+    lines = []
+    for case, printed in PRINTED_TIMES.items():
+        start, horizon = TABLE_1[case]
+        results = [MONOD.solve(start, horizon, method, REPEATS, **options) for method, options in ours.values()]
+        lines.append([spelled(start), *printed, *(result.require_ok().solve_s for result in results)])
+    quoted = ["quoted feedback, 1e-4", "quoted feedback, 1e-6", "quoted Bocop"]
+    caption = (
+        "Table 2: CPU seconds, by tolerance. The quoted times are the paper's, from another machine. Ours are medians "
+        f"of {REPEATS} solves without the one-off set-up. Our feedback's times include a check of the paper's "
+        "assumptions, which is most of Algorithm 2's. Our tolerance is relative to h, which is about 2 here."
+    )
+    formats = dict.fromkeys(quoted, ".2f") | dict.fromkeys(ours, ".5f")
+    workspace.table("table-2", pd.DataFrame(lines, columns=["(x0, s0)", *quoted, *ours]), caption, formats)
 
 
 def all_methods(workspace: Workspace, rows: pd.DataFrame) -> None:
@@ -43,14 +108,14 @@ def accuracy_against_time(workspace: Workspace, rows: pd.DataFrame) -> None:
     best = float(rows["reference"][rows["case"] == CASE].iloc[0])
     figure, axes = style.figure(width=style.PAGE_WIDTH, height=3.8)
     for method, settings in CHEAPER.items():
-        results = [MONOD.solve(*TABLE_1[CASE], method, REPEATS, **options) for options in [*settings, {}]]
+        results = [MONOD.solve(*TABLE_1[CASE], method, CURVE_REPEATS, **options) for options in [*settings, {}]]
         points = [(each.solve_s, max(abs(1 - each.objective / best), FLOOR)) for each in results if each.objective]
         if not points:  # pyomo-collocation without cyipopt
             continue
         look = style.style_of(method)
         axes.loglog(*zip(*points, strict=True), linewidth=0.8, label=method, **(look.points | look.line))
         axes.loglog(*points[-1], **(look.points | {"fillstyle": "full", "markersize": 7}))
-    axes.set(xlabel=f"CPU seconds, median of {REPEATS} solves", ylabel="relative error of the replayed biogas")
+    axes.set(xlabel=f"CPU seconds, median of {CURVE_REPEATS} solves", ylabel="relative error of the replayed biogas")
     axes.grid(color="0.92")
     style.legend(figure)
     caption = (

@@ -1,11 +1,14 @@
 """The paper's two reactors."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import chemobench
 from chemobench.api import Result
+from chemobench.runner.suite.reader import read_suite
 
+SUITE = Path(__file__).with_name("table-1.toml")
 FEEDBACK = "hjb-fixed-point"
 Start = tuple[float, float]
 
@@ -25,13 +28,7 @@ class Reactor:
 
 MONOD = Reactor("Monod", {"law": "monod", "mu_max": 1.2, "K": 7.1}, s_in=10, d_max=0.7)
 HALDANE = Reactor("Haldane", {"law": "haldane", "mu_max": 0.74, "K": 9.28, "Ki": 256}, s_in=100, d_max=1)
-# The cases of table-1.toml: each one's start and horizon.
-TABLE_1: dict[str, tuple[Start, float]] = {
-    "monod-3-2": ((3, 2), 2.5),
-    "monod-3-6": ((3, 6), 2.5),
-    "monod-1-4.5": ((1, 4.5), 2.5),
-    "monod-7-8": ((7, 8), 1),
-}
+TABLE_1 = {case.name: ((case.keys["x0"], case.keys["s0"]), case.keys["horizon"]) for case in read_suite(SUITE).cases}
 
 
 def details(result: Result) -> Any:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from chemobench.reports.results import with_measured_gaps
 from chemobench.reports.study import Study, Workspace
+from chemobench.reports.tables.results import with_measured_gaps
 
 
 def run(workspace: Workspace) -> None:

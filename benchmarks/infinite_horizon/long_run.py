@@ -6,9 +6,9 @@ import pandas as pd
 import chemobench as cb
 from chemobench.core import Chain, OpenLoop, Phase
 from chemobench.growth import as_growth
-from chemobench.numerics.simulation import Simulation
-from chemobench.reports import style
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
+from chemobench.simulation.simulator import Simulation
 
 from .setting import CONTOIS, S_IN, STARTS, biogas, feedback
 

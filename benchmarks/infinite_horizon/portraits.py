@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 
 import chemobench as cb
 from chemobench.growth import as_growth
-from chemobench.reactors.turnpike import find_turnpike
-from chemobench.reports import style
+from chemobench.reactors.chemostat.turnpike import find_turnpike
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
 
 from .setting import CONTOIS, FEEDBACKS, HALDANE, S_IN, STARTS, STYLES, Keys, biogas
@@ -39,17 +39,9 @@ def _portrait(axes: Axes, reactor: Keys, z1: float | str) -> None:
     for x0, s0 in CORNERS:
         path = cb.solve(biogas(reactor, 40, x0=x0, s0=s0), method).require_ok().trajectory
         assert path is not None
-        axes.plot(
-            path["x"],
-            path["s"],
-            color=style.BLUE,
-            label="path",
-            linewidth=0.8,
-            marker="o",
-            markersize=2.5,
-            markevery=[0],
-        )
-        axes.plot(path["x"][-1], path["s"][-1], "s", color=style.BLACK, markersize=3, zorder=3, label="end")
+        x, s = path["x"], path["s"]
+        axes.plot(x, s, "o-", color=style.BLUE, label="path", linewidth=0.8, markersize=2.5, markevery=[0])
+        axes.plot(x[-1], s[-1], "s", color=style.BLACK, markersize=3, zorder=3, label="end")
     growth = as_growth(reactor["growth"])
     curve = np.array([each[:2] for z in np.geomspace(1e-4, 20, 60) if (each := find_turnpike(growth, S_IN, z))])
     z, level = curve.T

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 import chemobench as cb
 from chemobench.arrays import Array
-from chemobench.reports import style
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
 
 from .setting import CONTOIS, FEEDBACKS, REACTORS, S_IN, STARTS, STYLES, Keys, biogas, rewards
@@ -51,8 +51,8 @@ def over_z1_and_horizon(workspace: Workspace) -> None:
 
 def _best_ratios(ratios: Array, earned: Array) -> Array:
     """Return the maximiser for each horizon, between the points of the grid."""
-    fine = np.linspace(ratios[0], ratios[-1], 1001)
-    return np.asarray(fine[CubicSpline(np.sort(ratios), earned[ratios.argsort()])(fine).argmax(axis=0)])
+    dense = np.linspace(ratios[0], ratios[-1], 1001)
+    return np.asarray(dense[CubicSpline(np.sort(ratios), earned[ratios.argsort()])(dense).argmax(axis=0)])
 
 
 def over_starts(workspace: Workspace) -> None:
@@ -113,7 +113,7 @@ def guaranteed_and_actual_loss(workspace: Workspace) -> None:
         own = losses[losses["feedback"] == label]
         axes.semilogy(own["z0"], own["guaranteed loss"] / own["optimum"], label=f"{label}, bound", **look.line)
         axes.semilogy(own["z0"], own["actual loss"] / own["optimum"], label=f"{label}, actual", **look.points)
-    axes.set(xlabel="z₀", ylabel="loss, as a share of the optimum")
+    axes.set(xlabel="z₀", ylabel="loss, as a fraction of the optimum")
     style.legend(figure, ncols=3)
     caption = f"Guaranteed and actual loss with Contois's law, s₀ = {LOSS_S0:g} and T = {LOSS_HORIZON:g}."
     workspace.figure(

@@ -8,8 +8,8 @@ import numpy as np
 import chemobench as cb
 from chemobench.arrays import Array
 from chemobench.core import Control, Problem, ProblemSpec
-from chemobench.numerics.simulation import Simulation
-from chemobench.reports import style
+from chemobench.reports.figures import style
+from chemobench.simulation.simulator import Simulation
 
 Keys = Mapping[str, Any]
 

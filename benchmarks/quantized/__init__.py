@@ -4,10 +4,9 @@ from chemobench.reports.study import Study, Workspace
 
 
 def run(workspace: Workspace) -> None:
-    from . import design, portraits, transitions  # late, so that listing the studies loads no plotting library
+    from . import design, portraits  # late, so that listing the studies loads no plotting library
 
     portraits.report(workspace)
-    transitions.report(workspace)
     design.report(workspace)
 
 

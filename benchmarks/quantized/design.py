@@ -1,17 +1,20 @@
-"""The admissible dilutions of each region, and what a coarse sensor costs in time."""
+"""Which way the flow crosses each threshold, the admissible dilutions, and what a coarse sensor costs in time."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 import chemobench
-from chemobench.reactors.scan import scan_points
-from chemobench.reports import style
-from chemobench.reports.results import with_measured_gaps
+from chemobench.core import Problem
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
+from chemobench.reports.tables.results import with_measured_gaps
+from chemobench.roots import scan_points
 
-from .setting import DILUTIONS, OVERLAP, problem_with, reactor_of
+from .setting import DILUTIONS, OVERLAP, output_and_rate, problem_with, reactor_of
 
 REGIONS = (2, 3, 4, 5, 6, 8, 12, 16, 24, 32)
 SEEDS = 3
@@ -19,6 +22,7 @@ LOW_PLACE = 0.1  # near the slow end of each interval, which suits a start with 
 
 
 def report(workspace: Workspace) -> None:
+    _transition_graph(workspace)
     _interval_table(workspace)
     _interval_figure(workspace)
     rows = with_measured_gaps(workspace.run(Path(__file__).with_name("sensors.toml")))
@@ -28,13 +32,9 @@ def report(workspace: Workspace) -> None:
         "Time to reach the top regular domain from s = 25, x = 0.05. Collocation sees the whole state.",
         formats={"entry time (d)": ".6f", "lost": ".0%"},
     )
-    _sliding_note(workspace)
-    _entry_times(workspace, float(rows["objective"][rows["case"] == "four-regions"].min()))
-
-
-def _sliding_note(workspace: Workspace) -> None:
     result = chemobench.solve(problem_with(3), {"name": "quantized-feedback", "dilutions": DILUTIONS[3]})
     workspace.note(f"Three regions with the dilutions of Figure 2 are {result.status}: {result.verdict.message}.")
+    _entry_times(workspace, float(rows["objective"][rows["case"] == "four-regions"].min()))
 
 
 def _interval_table(workspace: Workspace) -> None:
@@ -107,3 +107,56 @@ def _entry_times(workspace: Workspace, optimum: float) -> None:
         "most where it is used to feed less."
     )
     workspace.figure("entry-time", figure, caption)
+
+
+class Crossing(NamedTuple):
+    """What happens somewhere along one threshold."""
+
+    up: bool
+    down: bool
+    sliding: bool  # both at one place
+
+
+def crossings(problem: Problem, dilutions: tuple[float, ...]) -> list[Crossing]:
+    """Read the sign of dy/dt along each threshold, under the dilutions on its two sides."""
+    reactor, found = reactor_of(problem), []
+    s = scan_points(0, reactor.s_in)
+    for k, threshold in enumerate(reactor.sensor.thresholds):
+        x = threshold / (reactor.alpha * reactor.growth(s))
+        below, above = (output_and_rate(problem, s, x, dilution)[1] for dilution in dilutions[k : k + 2])
+        rising, falling = below > 0, above < 0
+        found.append(Crossing(bool(rising.any()), bool(falling.any()), bool((rising & falling).any())))
+    return found
+
+
+def _transition_graph(workspace: Workspace) -> None:
+    designed = chemobench.method("quantized-feedback").solve(problem_with(3)).details.dilutions
+    graphs = {
+        "4 regions, as in Figure 2": DILUTIONS[4],
+        "3 regions, as in Figure 2": DILUTIONS[3],
+        "3 regions, designed": designed,
+    }
+    figure, panels = style.figure(len(graphs), 1, width=6, height=3.2)
+    for panel, (title, dilutions) in zip(panels, graphs.items(), strict=True):
+        regions = len(dilutions)
+        for k, dilution in enumerate(dilutions):
+            box = {"boxstyle": "round,pad=0.5", "facecolor": "0.88" if k == regions - 1 else "white"}
+            panel.text(k, 0, f"$Y_{k + 1}$\n$D$ = {dilution:.3f}", ha="center", va="center", bbox=box, fontsize=9)
+        for k, crossing in enumerate(crossings(problem_with(regions), dilutions)):
+            _arrows(panel, k, crossing)
+        panel.set(xlim=(-0.4, max(DILUTIONS) - 0.6), ylim=(-1, 1))
+        panel.set_title(title, loc="left", fontsize=9)
+        panel.set_axis_off()
+    caption = "The transition graphs with a perfect sensor. Where Conditions (5) to (7) hold, the only way is up."
+    workspace.figure("transition-graph", figure, caption)
+
+
+def _arrows(panel: Axes, k: int, crossing: Crossing) -> None:
+    left, right, height = k + 0.25, k + 0.75, 0.2 * (crossing.up and crossing.down)
+    if crossing.up:
+        panel.annotate("", (right, height), (left, height), arrowprops={"arrowstyle": "-|>", "color": style.BLUE})
+    if crossing.down:
+        arrow = {"arrowstyle": "-|>", "color": style.VERMILION}
+        panel.annotate("", (left, -height), (right, -height), arrowprops=arrow)
+    if crossing.sliding:
+        panel.text(k + 0.5, -0.85, "sliding", ha="center", color=style.VERMILION, fontsize=8)

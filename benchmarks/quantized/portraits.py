@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.typing import LineStyleType
 from scipy.integrate import solve_ivp
 
-from chemobench import plugins
+import chemobench
 from chemobench.arrays import Array
 from chemobench.core import Control, OpenLoop, Problem
-from chemobench.numerics.simulation import Simulation
 from chemobench.reactors.quantized import QuantizedChemostat
-from chemobench.reports import style
+from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
+from chemobench.simulation.simulator import Simulation
 
 from .setting import DILUTIONS, OVERLAP, output_and_rate, problem_with, reactor_of
 
@@ -70,7 +70,7 @@ def _feedback(workspace: Workspace, name: str, overlap: float, about: str) -> No
         for pair in edges if overlap else ():
             panel.contourf(_S, _X, y, pair, colors="0.88")
         for seed, start in enumerate(STARTS):
-            method = plugins.load("method", "quantized-feedback")(dilutions=dilutions, seed=seed)
+            method = chemobench.method("quantized-feedback", dilutions=dilutions, seed=seed)
             end = _path(panel, problem, method.solve(problem).control, start)
             if output_and_rate(problem, end[:1], end[1:], 0.0)[0] < sensor.upper[-2]:
                 _mark(panel, end[0], end[1], "stuck short of the target", marker="D")

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from chemobench.errors import InputError
-from chemobench.reports import style
 from chemobench.reports.console import say, show
-from chemobench.runner.folder import exclusive, write_file
-from chemobench.runner.provenance import machine, version_of
+from chemobench.reports.figures import style
+from chemobench.reports.output_files import write_png_and_pdf
+from chemobench.runner.store.folder import exclusive, write_file
+from chemobench.runner.store.provenance import machine, version_of
 
 from . import race
 from .goals import GOALS, Bench, Goal, goals_table
@@ -57,8 +58,7 @@ def _race(options: argparse.Namespace) -> None:
     for table in (race.costs_table(trials), race.accuracy_table(trials), *race.overview_tables(trials)):
         table.save(options.out)
         show(table)
-    for kind, content in zip(("png", "pdf"), style.render_both(race.work_precision(trials)), strict=True):
-        write_file(options.out / f"work-precision.{kind}", content)
+    write_png_and_pdf(options.out / "work-precision", *style.render_both(race.work_precision(trials)))
 
 
 def _goals(options: argparse.Namespace) -> None:

@@ -4,27 +4,32 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import chemobench
+
 # The keys that no two solves share, so that nothing which depends on them comes from a cache.
 NEW_START = ("x0", "s0", "s1")
 NEW_K = (*NEW_START, "K")
 
 
 @dataclass(frozen=True)
-class Case:
+class TimedCase:
     name: str
     problem: str
     keys: Mapping[str, Any]
     optimum: float | None = None
 
+    def build(self) -> chemobench.Problem:
+        return chemobench.problem(self.problem, **self.keys).build()
 
-def monod(name: str, x0: float, s0: float, horizon: float, optimum: float | None = None, **other: Any) -> Case:
+
+def monod(name: str, x0: float, s0: float, horizon: float, optimum: float | None = None, **other: Any) -> TimedCase:
     reactor = {"growth": {"law": "monod", "mu_max": 1.2, "K": 7.1}, "s_in": 10, "d_max": 0.7}
-    return Case(f"monod-{name}", "biogas", reactor | {"x0": x0, "s0": s0, "horizon": horizon} | other, optimum)
+    return TimedCase(f"monod-{name}", "biogas", reactor | {"x0": x0, "s0": s0, "horizon": horizon} | other, optimum)
 
 
-def _fed_batch(name: str, growth: object, s0: float, optimum: float) -> Case:
+def _fed_batch(name: str, growth: object, s0: float, optimum: float) -> TimedCase:
     tank = {"s_in": 10, "s_ref": 0.1, "v_max": 50, "q_max": 60, "v0": 5, "m0": 170}
-    return Case(name, "fed-batch", {"growth": growth, "s0": s0, **tank}, optimum)
+    return TimedCase(name, "fed-batch", {"growth": growth, "s0": s0, **tank}, optimum)
 
 
 _OTHER_UNITS = {"growth": {"law": "monod", "mu_max": 0.05, "K": 7100}, "s_in": 10_000, "d_max": 0.7 / 24}

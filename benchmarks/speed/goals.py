@@ -12,14 +12,14 @@ from pathlib import Path
 from statistics import median
 
 from chemobench import plugins
-from chemobench.reports.tables import Table
-from chemobench.reports.text import count
+from chemobench.reports.formatting import count
+from chemobench.reports.tables.table import Table
 
 from . import cases
-from .cases import Case
+from .cases import TimedCase
 from .processes import Finished, run_command
 from .solvers import BASELINE, BASELINE_INTERVALS, OURS
-from .trials import COMPILE_SECONDS, Trial, try_method, try_peer, warm_up
+from .trials import COMPILE_SECONDS, Timing, precompile, try_method, try_peer
 
 FASTEST = "hjb-fixed-point"
 SPEED_UPS = ((FASTEST, 1e-9, 100), ("pmp-shooting", 1e-9, 5), ("casadi-collocation", 1e-7, 1.5))
@@ -59,7 +59,7 @@ class Bench:
     quick: bool
 
     @cached_property
-    def baseline(self) -> Trial:
+    def baseline(self) -> Timing:
         """The baseline on the six starts that make "one baseline solve" a unit of time."""
         return _try_baseline(cases.BASELINE, cases.NEW_START)
 
@@ -70,7 +70,7 @@ def speed_ups(bench: Bench) -> Iterator[Goal]:
     for novelty, renew in (("a new start", cases.NEW_START), ("a new K", cases.NEW_K)):
         theirs = _try_baseline(timed, renew)
         for name, accuracy, factor in SPEED_UPS:
-            warm_up(name, timed)
+            precompile(name, timed)
             ours = try_method(name, timed, COMPILE_SECONDS, renew=renew)
             measured, met = _speed_up(ours, theirs, accuracy, factor)
             what = f"{name} on the Monod cases, with {novelty}"
@@ -80,7 +80,7 @@ def speed_ups(bench: Bench) -> Iterator[Goal]:
                 yield Goal(what, "", measured, None)
 
 
-def _speed_up(ours: Trial, theirs: Trial, accuracy: float, factor: float) -> tuple[str, bool]:
+def _speed_up(ours: Timing, theirs: Timing, accuracy: float, factor: float) -> tuple[str, bool]:
     """Compare the times on the cases that both solve. Our accuracy must hold on every case that we accept."""
     declined = [score.case for score in ours.scores if score.status == "unsupported"]
     missed = [score.case for score in theirs.scores if score.status != "ok"]
@@ -89,18 +89,18 @@ def _speed_up(ours: Trial, theirs: Trial, accuracy: float, factor: float) -> tup
     notes = [f"declines {', '.join(declined)}"] * bool(declined)
     notes += [f"the baseline does not solve {', '.join(missed)}"] * bool(missed)
     if accepted.fault or not ours.scores:
-        return "; ".join(filter(None, [accepted.fault, *notes])), False
+        return _joined(accepted.fault, *notes), False
     ratio = theirs.solve_s / ours.solve_s
     measured = (
         f"{ratio:.3g} times ({1e3 * ours.solve_s:.3g} ms against {1e3 * theirs.solve_s:.3g} ms on "
         f"{count(len(ours.scores), 'case')}), worst gap {accepted.worst_gap:.1e} against {theirs.worst_gap:.1e}"
     )
-    return "; ".join([measured, *notes]), ratio >= factor and accepted.worst_gap <= accuracy
+    return _joined(measured, *notes), ratio >= factor and accepted.worst_gap <= accuracy
 
 
 def sweep(bench: Bench) -> Iterator[Goal]:
     side = 10 if bench.quick else SWEEP_SIDE
-    warm_up(FASTEST, cases.MONOD)
+    precompile(FASTEST, cases.MONOD)
     with tempfile.TemporaryDirectory() as scratch:
         suite, results = Path(scratch, "sweep.toml"), Path(scratch, "out", "results.csv")
         suite.write_text(_SWEEP.format(method=FASTEST, side=side))
@@ -116,11 +116,11 @@ def sweep(bench: Bench) -> Iterator[Goal]:
     )
     met = not finished.fault and ok == side**2 and ratio <= SWEEP_BASELINES and finished.in_use_mb < SWEEP_MB
     target = f"all ok, {SWEEP_BASELINES} baseline solves, {SWEEP_MB} MB"
-    yield Goal(f"a {side} by {side} sweep", target, _with(measured, finished.fault), None if bench.quick else met)
+    yield Goal(f"a {side} by {side} sweep", target, _joined(measured, finished.fault), None if bench.quick else met)
 
 
 def new_law(bench: Bench) -> Iterator[Goal]:
-    warm_up(FASTEST, cases.MONOD)
+    precompile(FASTEST, cases.MONOD)
     # The constant is unseeded and part of the formula, so no cache on disk can have met the law.
     laws = [f"0.7*s/(6 + s) + 0.4*tanh(s/{random.uniform(8, 12)!r})" for _ in range(1 if bench.quick else REPEATS)]
     trials = [try_method(FASTEST, [cases.monod("new", 1, 4.5, 2.5, growth=law)], bench.limit, True) for law in laws]
@@ -138,25 +138,22 @@ def help_text(bench: Bench) -> Iterator[Goal]:
     runs = [_chemobench("--help") for _ in range(REPEATS)]
     seconds, fault = median(each.wall_s for each in runs), max(each.fault for each in runs)
     met = not fault and seconds <= HELP_SECONDS
-    yield Goal("chemobench --help", f"{HELP_SECONDS} s", _with(f"{seconds:.2f} s", fault), met)
+    yield Goal("chemobench --help", f"{HELP_SECONDS} s", _joined(f"{seconds:.2f} s", fault), met)
 
 
 def reproduce(bench: Bench) -> Iterator[Goal]:
     with tempfile.TemporaryDirectory() as scratch:
         finished = _chemobench("reproduce", "--out", scratch)
     measured, met = f"{finished.wall_s:.0f} s", not finished.fault and finished.wall_s <= REPRODUCE_SECONDS
-    yield Goal("chemobench reproduce", f"{REPRODUCE_SECONDS} s", _with(measured, finished.fault), met)
+    yield Goal("chemobench reproduce", f"{REPRODUCE_SECONDS} s", _joined(measured, finished.fault), met)
 
 
 def long_horizons(bench: Bench) -> Iterator[Goal]:
-    digester = Case("digester", "am1-methane", plugins.load("problem", "am1-methane").example)
-    problems = [
-        (case, plugins.load("problem", case.problem)(**case.keys).build()) for case in (cases.MONOD[2], digester)
-    ]
+    digester = TimedCase("digester", "am1-methane", plugins.load("problem", "am1-methane").example)
     target = f"{LONGER} times the cost"
     for name in plugins.names("method"):
         what, method = f"{name}, horizon {LONGER} times longer", plugins.load("method", name)()
-        short = next((case for case, problem in problems if not method.decline(problem)), None)
+        short = next((case for case in (cases.MONOD[2], digester) if not method.decline(case.build())), None)
         if short is None:
             yield Goal(what, target, "it solves no problem with a horizon to set", None)
             continue
@@ -173,7 +170,9 @@ def compiling(bench: Bench) -> Iterator[Goal]:
     timed = [(name, case) for case in (cases.MONOD[0], cases.FED_BATCH[0]) for name in OURS[case.problem]]
     timed = timed[: 1 if bench.quick else None]
     with tempfile.TemporaryDirectory() as scratch:
-        cold, warm = ([warm_up(name, [case], {"NUMBA_CACHE_DIR": scratch}) for name, case in timed] for _ in range(2))
+        cold, warm = (
+            [precompile(name, [case], {"NUMBA_CACHE_DIR": scratch}) for name, case in timed] for _ in range(2)
+        )
     seconds = sum(trial.first_s for trial in cold) - sum(trial.first_s for trial in warm)
     yield Goal("compiling the kernels", "", max(trial.fault for trial in cold) or f"{seconds:.0f} CPU seconds", None)
 
@@ -195,7 +194,7 @@ def goals_table(goals: Sequence[Goal]) -> Table:
     return Table("goals", "The goals for speed.", ["what", "goal", "measured", "met"], rows)
 
 
-def _try_baseline(timed: Sequence[Case], renew: Sequence[str]) -> Trial:
+def _try_baseline(timed: Sequence[TimedCase], renew: Sequence[str]) -> Timing:
     return try_peer(BASELINE, BASELINE_INTERVALS, timed, Path(), COMPILE_SECONDS, renew)
 
 
@@ -203,5 +202,5 @@ def _chemobench(*arguments: str | Path) -> Finished:
     return run_command([sys.executable, "-c", "from chemobench.cli import main; main()", *arguments], COMPILE_SECONDS)
 
 
-def _with(measured: str, fault: str) -> str:
-    return f"{measured}; {fault}" if fault else measured
+def _joined(*notes: str) -> str:
+    return "; ".join(filter(None, notes))

@@ -4,8 +4,8 @@ import itertools
 import os
 import subprocess
 import tempfile
-import threading
 from collections.abc import Mapping, Sequence
+from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ from time import perf_counter
 
 import psutil
 
-from chemobench.runner.worker import ONE_THREAD
+from chemobench.runner.workers.worker import ONE_THREAD
 
 SAMPLE_SECONDS = 0.05  # between looks at the memory
 CLOSE_LOOKS = 20  # shared pages are counted at one look in so many, for that takes milliseconds
@@ -35,53 +35,31 @@ def run_command(command: Sequence[str | Path], limit: float, variables: Mapping[
         environment = {**os.environ, **ONE_THREAD, "TMPDIR": scratch, **(variables or {})}
         began = perf_counter()
         child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment)
-        watch = _Watch(child.pid, began + limit)
-        watch.start()
-        try:
-            child.wait()
-            wall_s = perf_counter() - began
-        finally:
-            watch.done.set()
-            watch.join()
-            if child.poll() is None:  # Ctrl-C
-                watch.end_family()
-                child.wait()
+        process, peak, largest, in_use = psutil.Process(child.pid), 0, 0, 0
+        with futures.ThreadPoolExecutor(1) as waiter:  # a thread sees the exact end, while this one samples
+            ended = waiter.submit(lambda: (child.wait(), perf_counter()))
+            try:
+                for look in itertools.count():
+                    if futures.wait([ended], SAMPLE_SECONDS).done or perf_counter() > began + limit:
+                        break
+                    with suppress(psutil.Error):
+                        sizes = [each.memory_info().rss for each in _family(process)]
+                        peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
+                        if look % CLOSE_LOOKS == 0 and len(sizes) > 1:
+                            infos = [each.memory_full_info() for each in _family(process)]
+                            in_use = max(in_use, sum(getattr(info, "pss", info.rss) for info in infos))
+            finally:  # on Ctrl-C too
+                for each in _family(process) if (timed_out := not ended.done()) else ():
+                    with suppress(psutil.Error):
+                        each.kill()
         output.seek(0)
         last = [line.strip() for line in output if line.strip()][-1:]
     fault = f"exit status {child.returncode}: {''.join(last)[:200]}" if child.returncode else ""
-    fault = f"stopped after {limit:g} s" if watch.expired else fault
-    return Finished(wall_s, watch.peak / 1e6, watch.largest / 1e6, fault, watch.expired, watch.in_use / 1e6)
+    fault = f"stopped after {limit:g} s" if timed_out else fault
+    return Finished(ended.result()[1] - began, peak / 1e6, largest / 1e6, fault, timed_out, max(in_use, largest) / 1e6)
 
 
-class _Watch(threading.Thread):
-    """Samples the memory and keeps the deadline, so that the caller can wait for the exact end."""
-
-    def __init__(self, pid: int, deadline: float) -> None:
-        super().__init__(daemon=True)
-        self.done, self.peak, self.largest, self.expired = threading.Event(), 0, 0, False
-        self.in_use = 0
-        self._process, self._deadline = psutil.Process(pid), deadline
-
-    def run(self) -> None:
-        for look in itertools.count():
-            if self.done.wait(SAMPLE_SECONDS):
-                return
-            with suppress(psutil.Error):
-                sizes = [each.memory_info().rss for each in self._family()]
-                self.peak, self.largest = max(self.peak, sum(sizes)), max(self.largest, *sizes)
-                if look % CLOSE_LOOKS == 0 and len(sizes) > 1:
-                    sizes = [getattr(info := each.memory_full_info(), "pss", info.rss) for each in self._family()]
-                    self.in_use = max(self.in_use, sum(sizes))
-                self.in_use = max(self.in_use, self.largest)
-            if perf_counter() > self._deadline:
-                self.expired = True
-                self.end_family()
-
-    def end_family(self) -> None:
-        with suppress(psutil.Error):
-            for each in self._family():
-                with suppress(psutil.Error):
-                    each.kill()
-
-    def _family(self) -> list[psutil.Process]:
-        return [self._process, *self._process.children(recursive=True)]
+def _family(process: psutil.Process) -> list[psutil.Process]:
+    with suppress(psutil.Error):
+        return [process, *process.children(recursive=True)]
+    return [process]

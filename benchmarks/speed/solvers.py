@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from chemobench.direct.ipopt import CAUTIOUS, FROM_GUESS, Options
+from chemobench.ocp.ipopt import CAUTIOUS, FROM_GUESS, Options
 from chemobench.reports.console import say
 
 from .processes import run_command

@@ -8,16 +8,15 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from chemobench import plugins
 from chemobench.core import OpenLoop, Problem
-from chemobench.reactors.fed_batch import FedBatchReactor
+from chemobench.reactors.fed_batch.model import FedBatchReactor
 from chemobench.referee import Verdict, judge
 
-from .cases import NEW_K, Case
+from .cases import NEW_K, TimedCase
 from .processes import run_command
 from .solvers import Peer
 
@@ -25,7 +24,7 @@ COMPILE_SECONDS = 900  # the limit for a process that may have to compile the ke
 
 
 @dataclass(frozen=True)
-class Score:
+class CaseTiming:
     """The later solves of one case."""
 
     case: str
@@ -38,11 +37,11 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Timing:
     solver: str
     problem: str
     setting: str
-    scores: tuple[Score, ...]
+    scores: tuple[CaseTiming, ...]
     import_s: float = math.nan  # starting Python and importing the solver
     first_s: float = math.nan  # after that: building the model and solving the first case
     peak_mb: float = math.nan
@@ -60,33 +59,36 @@ class Trial:
     def fault(self) -> str:
         return next((f"{each.case}: {each.message}" for each in self.scores if each.status != "ok"), "")
 
-    def without(self, cases: Collection[str]) -> "Trial":
+    def without(self, cases: Collection[str]) -> "Timing":
         return replace(self, scores=tuple(score for score in self.scores if score.case not in cases))
 
 
+class _Launch(NamedTuple):
+    solver: str
+    label: str  # of the setting
+    command: list[str]
+    setting: Mapping[str, object]
+    variables: Mapping[str, str] | None
+
+
 def try_method(
-    name: str, cases: Sequence[Case], limit: float, first_only: bool = False, renew: Sequence[str] = NEW_K
-) -> Trial:
+    name: str, cases: Sequence[TimedCase], limit: float, first_only: bool = False, renew: Sequence[str] = NEW_K
+) -> Timing:
     """Time one of our methods with its default options."""
-    return _trial(name, "defaults", _our_command(name), {}, cases, limit, renew, first_only)
+    return _time(_ours(name), cases, limit, renew, first_only)
 
 
-def warm_up(name: str, cases: Sequence[Case], variables: Mapping[str, str] | None = None) -> Trial:
+def precompile(name: str, cases: Sequence[TimedCase], variables: Mapping[str, str] | None = None) -> Timing:
     """Leave a method's compiled kernels in the cache, as its first use after an installation does."""
-    return _trial(name, "defaults", _our_command(name), {}, cases, COMPILE_SECONDS, (), True, variables)
+    return _time(_ours(name)._replace(variables=variables), cases, COMPILE_SECONDS, (), first_only=True)
 
 
 def try_peer(
-    peer: Peer, size: int, cases: Sequence[Case], environments: Path, limit: float, renew: Sequence[str] = NEW_K
-) -> Trial:
+    peer: Peer, size: int, cases: Sequence[TimedCase], environments: Path, limit: float, renew: Sequence[str] = NEW_K
+) -> Timing:
     command = [str(peer.python(environments)), "-m", f"peers.{peer.script}"]
-    variables = {"PYTHONPATH": str(Path(__file__).parent)}
-    setting = {"size": size, "ipopt": peer.ipopt}
-    return _trial(peer.name, f"{size} {peer.unit}", command, setting, cases, limit, renew, variables=variables)
-
-
-def absent(solver: str, cases: Sequence[Case], reason: str) -> Trial:
-    return Trial(solver, cases[0].problem, "", tuple(Score(case.name, "not installed", reason) for case in cases))
+    setting, variables = {"size": size, "ipopt": peer.ipopt}, {"PYTHONPATH": str(Path(__file__).parent)}
+    return _time(_Launch(peer.name, f"{size} {peer.unit}", command, setting, variables), cases, limit, renew, False)
 
 
 def referee(problem: Problem, readings: Sequence[Mapping[str, Any]]) -> Verdict:
@@ -95,8 +97,8 @@ def referee(problem: Problem, readings: Sequence[Mapping[str, Any]]) -> Verdict:
     return max(verdicts, key=lambda each: -math.inf if each.objective is None else problem.sign * each.objective)
 
 
-def _our_command(name: str) -> list[str]:
-    return [sys.executable, "-m", f"{__package__}.ours", name]
+def _ours(name: str) -> _Launch:
+    return _Launch(name, "defaults", [sys.executable, "-m", f"{__package__}.ours", name], {}, None)
 
 
 def _control(problem: Problem, breaks: list[float], values: Any) -> OpenLoop:
@@ -109,17 +111,8 @@ def _control(problem: Problem, breaks: list[float], values: Any) -> OpenLoop:
     return OpenLoop(stretch * control.breaks, control.coefficients).then_holding(0.0)
 
 
-def _trial(
-    solver: str,
-    label: str,
-    command: list[str],
-    setting: object,
-    cases: Sequence[Case],
-    limit: float,
-    renew: Sequence[str],
-    first_only: bool = False,
-    variables: Mapping[str, str] | None = None,
-) -> Trial:
+def _time(launch: _Launch, cases: Sequence[TimedCase], limit: float, renew: Sequence[str], first_only: bool) -> Timing:
+    solver, label, command, setting, variables = launch
     with tempfile.TemporaryDirectory() as scratch:
         job, output = Path(scratch, "job.json"), Path(scratch, "records.jsonl")
         blind = [{"name": case.name, "problem": case.problem, "keys": case.keys} for case in cases]
@@ -129,29 +122,25 @@ def _trial(
         records = [json.loads(line) for line in output.read_text().split("\n")[:-1]]
     first, later = records[0] if records else {}, records if first_only else records[1:]
     missing = "timeout" if finished.timed_out else "failed", finished.fault
-    scores = tuple(
-        _score(case, own)
-        if (own := [each for each in later if each["case"] == case.name])
-        else Score(case.name, *missing)
-        for case in cases
-    )
+    by_case = [(case, [each for each in later if each["case"] == case.name]) for case in cases]
+    scores = tuple(_score(case, own) if own else CaseTiming(case.name, *missing) for case, own in by_case)
     first_s = first.get("setup_s", math.nan) + first.get("solve_s", math.nan)
     costs = first.get("import_s", math.nan), first_s, finished.peak_mb
-    return Trial(solver, cases[0].problem, label, scores, *costs, finished.wall_s)
+    return Timing(solver, cases[0].problem, label, scores, *costs, finished.wall_s)
 
 
-def _score(case: Case, records: Sequence[Mapping[str, Any]]) -> Score:
+def _score(case: TimedCase, records: Sequence[Mapping[str, Any]]) -> CaseTiming:
     last = records[-1]
     status, message, objective = last.get("status", "failed"), last.get("message", ""), last.get("objective")
     if "readings" in last:
         try:
-            verdict = referee(plugins.load("problem", case.problem)(**case.keys).build(), last["readings"])
+            verdict = referee(case.build(), last["readings"])
         except ValueError as error:  # such as a final time that is negative
             verdict = Verdict("failed", str(error))
         status, message, objective = verdict.status, verdict.message, verdict.objective
     gap = math.inf if objective is None or case.optimum is None else abs(objective / case.optimum - 1)
     solve_s = _median([each.get("solve_s", math.nan) for each in records])
-    return Score(case.name, status, message, solve_s, objective, last.get("claimed"), gap)
+    return CaseTiming(case.name, status, message, solve_s, objective, last.get("claimed"), gap)
 
 
 def _median(values: Sequence[float]) -> float:

@@ -10,59 +10,73 @@ import numpy as np
 from pydantic import Field
 
 from chemobench.arrays import Array
+from chemobench.compile.tape import Tape
 from chemobench.core import Feedback, Fixed, Method, Problem, Solution, System
 from chemobench.errors import SolveError, Unsupported
 from chemobench.growth import Kinetics
 from chemobench.inputs import NUMERIC, Count, Positive
-from chemobench.numerics.tape import Tape
-from chemobench.reactors.chemostat import Chemostat
-from chemobench.reactors.standing_assumptions import standing_assumptions
+from chemobench.reactors.chemostat.assumptions import standing_assumptions
+from chemobench.reactors.chemostat.model import Chemostat
 
-from .arcs import Model, locate, read
+from .compiled_model import CompiledChemostat, compiled, read
 from .feedback import feedback, switching_curve
 from .iterations import algorithm_1, algorithm_2
-from .synthesis import Path, closed_loop
-from .theory import BANG, D_MAX, S_IN, singular_biomass, tapes
-
-UNFORESEEN = 1e-4  # of the horizon: a longer stay on a bound that the synthesis did not plan is not rounding
+from .settings import SETTINGS
+from .synthesis import ClosedLoopRun, closed_loop
+from .theory import BIOGAS_FLOW, record_tapes, singular_biomass
 
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
-    """The `details` of a solution."""
+    """The `details` of a solution, with m `initial_times` (only 0, unless Algorithm 1 ran) and n iterations.
 
-    initial_times: Array  # only 0, unless Algorithm 1 ran
-    hamiltonians: Array  # c(t0) at each
-    errors: Array  # |h[n + 1] - h[n]| of the paper's iteration: a row for each n, a column for each initial time
-    feedback: Feedback  # call it on (x, s)
+    `hamiltonians` (m,) holds c(t0) at each, and `errors` (n, m) the |h[n + 1] - h[n]| of the paper's iteration. Call
+    `feedback` on (x, s) of the `reactor`. mu(s) (s_in - s) is greatest at `s_star`. A `lean` start has x + s <= s_in.
+
+    >>> tank = chemobench.problem("biogas", growth="1.2*s/(7.1 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> errors = chemobench.solve(tank, "hjb-fixed-point").solution.details.errors
+    """
+
+    initial_times: Array
+    hamiltonians: Array
+    errors: Array
+    feedback: Feedback
     reactor: Chemostat
     s_star: float
-    lean: bool  # the start has x + s <= s_in
+    lean: bool
 
     @property
     def hamiltonian(self) -> float:
+        """The value h of the Hamiltonian on the path from t = 0."""
         return float(self.hamiltonians[0])
 
     def singular_curve(self, s: Array) -> Array:
-        """Return x_h(s)."""
+        """Return x_h(s) on the singular curve, for substrate levels s of shape (k,)."""
         level = ca.SX.sym("s")
         x_h = singular_biomass(self.reactor.growth.kinetics, level, self.hamiltonian, ca.SX(self.reactor.parameters))
         return Tape.record([level], [x_h]).map(s[:, None])[:, 0]
 
     def switching_curve(self, n_points: int = 200) -> tuple[Array, Array]:
-        """Return x and s along the curve that continues the singular one, on the start's side of x + s = s_in."""
+        """Return `n_points` of x and of s on the curve that continues the singular one, on the start's side."""
         return switching_curve(self.feedback, self.lean, n_points)
 
 
 class HjbFixedPoint(Method):
-    """The feedback of Haddon and Hermosilla, with its Hamiltonian found as a fixed point."""
+    """The feedback of Haddon and Hermosilla, with its Hamiltonian found as a fixed point.
+
+    >>> import chemobench
+    >>> keys = {"growth": "1.2*s/(7.1 + s)", "s_in": 10, "d_max": 0.7, "x0": 3, "s0": 2, "horizon": 2.5}
+    >>> found = HjbFixedPoint(tolerance=1e-8).solve(chemobench.problem("biogas", **keys).build()).details
+    >>> round(found.hamiltonian, 5), found.feedback((3, 2)).tolist()
+    (1.65666, [0.7])
+    """
 
     name: ClassVar[str] = "hjb-fixed-point"
     curve: Literal["exact", "published"] = Field("exact", description="the true switching curve, or the paper's")
     algorithm: Annotated[Literal[1, 2], NUMERIC] = Field(
         2, description="1: h = -dJ/dt0 over all initial times; 2: h = mu x at the end"
     )
-    tolerance: Positive = Field(1e-10, description="stop when h changes by less than this share of itself")
+    tolerance: Positive = Field(1e-10, description="stop when h changes by less than this fraction of itself")
     initial_times: Count = Field(20, le=100_000, description="Algorithm 1: how many, evenly spaced from 0")
     first_guess: Literal["flow", "algorithm-2"] = Field(
         "flow", description="Algorithm 1: start from mu(s0) x0, or from the fixed points of Algorithm 2"
@@ -81,39 +95,33 @@ class HjbFixedPoint(Method):
 
     def prepare(self, problem: Problem) -> None:
         if isinstance(problem.reactor, Chemostat):
-            lean = sum(problem.start) <= problem.reactor.s_in
-            _build(problem.system, problem.reactor.growth.kinetics, lean, self.curve == "exact")
+            below = sum(problem.start) <= problem.reactor.s_in
+            _build(problem.system, problem.reactor.growth.kinetics, below, self.curve == "exact", self.algorithm)
 
     def solve(self, problem: Problem) -> Solution:
         reactor, horizon = problem.reactor, problem.horizon
         if (reason := self.decline(problem)) or not (isinstance(reactor, Chemostat) and isinstance(horizon, Fixed)):
             raise Unsupported(reason)
-        model = self._model(problem, reactor)
-        x0, s0 = problem.start
+        kinetics, start = reactor.growth.kinetics, tuple(map(float, problem.start))
+        tapes, below = record_tapes(problem.system, kinetics), sum(start) <= reactor.s_in
+        model = compiled(tapes, problem.parameters, reactor.d_max, self.curve == "exact", below)
         times, errors = np.zeros(1), np.empty((0, 1))
         if self.hamiltonian is not None:
-            h, path = np.array([self.hamiltonian]), closed_loop(model, self.hamiltonian, x0, s0, horizon.time, math.nan)
+            h, run = np.array([self.hamiltonian]), closed_loop(model, self.hamiltonian, start, horizon.time, math.nan)
         elif self.algorithm == 1:
             times = np.linspace(0, horizon.time, self.initial_times, endpoint=False)
-            h, errors = self._algorithm_1(model, problem.start, horizon.time - times)
-            path = closed_loop(model, h[0], x0, s0, horizon.time, math.nan)
+            h, errors = self._algorithm_1(model, start, horizon.time - times)
+            run = closed_loop(model, h[0], start, horizon.time, math.nan)
         else:
-            value, path, errors = self._algorithm_2(model, problem.start, horizon.time)
+            value, run, errors = self._algorithm_2(model, start, horizon.time)
             h = np.array([value])
-        control = feedback(problem.system, reactor.growth.kinetics, model, path)
-        details = FixedPoint(times, h, errors, control, reactor, model.s_star, model.lean > 0)
-        return Solution(control, path.biogas, details=details)
+        control = feedback(problem.system, kinetics, model, run)
+        details = FixedPoint(times, h, errors, control, reactor, model.s_star, below)
+        return Solution(control, run.biogas, details=details, iterations=len(errors), starts=1)
 
-    def _model(self, problem: Problem, reactor: Chemostat) -> Model:
-        codes, blank = tapes(problem.system, reactor.growth.kinetics)
-        memory = blank.copy()
-        memory[:, D_MAX : S_IN + len(problem.parameters)] = (reactor.d_max, *problem.parameters)
-        lean = 1.0 if sum(problem.start) <= reactor.s_in else -1.0
-        return locate(Model(codes, memory, reactor.s_in, reactor.d_max, self.curve == "exact", lean))
-
-    def _algorithm_1(self, model: Model, start: tuple[float, ...], remaining: Array) -> tuple[Array, Array]:
+    def _algorithm_1(self, model: CompiledChemostat, start: tuple[float, ...], remaining: Array) -> tuple[Array, Array]:
         if self.first_guess == "flow":
-            guess = np.full(len(remaining), _first_guess(model, start))
+            guess = np.full(len(remaining), _initial_guess(model, start))
         else:
             guess = np.array([self._algorithm_2(model, start, time)[0] for time in remaining])
         h, errors = algorithm_1(model, start, remaining, guess, self.tolerance, self.max_iterations)
@@ -124,12 +132,11 @@ class HjbFixedPoint(Method):
             )
         return h, errors
 
-    def _algorithm_2(self, model: Model, start: tuple[float, ...], horizon: float) -> tuple[float, Path, Array]:
-        x0, s0 = start
-        errors = np.empty(self.max_iterations)
-        h, path, count = algorithm_2(
-            model, x0, s0, horizon, _first_guess(model, start), self.tolerance, self.accelerate, errors
-        )
+    def _algorithm_2(
+        self, model: CompiledChemostat, start: tuple[float, ...], horizon: float
+    ) -> tuple[float, ClosedLoopRun, Array]:
+        errors, guess = np.empty(self.max_iterations), _initial_guess(model, start)
+        h, run, count = algorithm_2(model, start, horizon, guess, self.tolerance, self.accelerate, errors)
         if math.isnan(errors[count - 1]):
             raise SolveError(f"the path for h = {h:.10g} cannot be integrated; try a shorter horizon, or pmp-shooting")
         if not errors[count - 1] <= self.tolerance * h:
@@ -138,22 +145,22 @@ class HjbFixedPoint(Method):
                 f"Algorithm 2 did not converge: after {count} iterations h = {h:.10g} still changes by "
                 f"{errors[count - 1]:.2g}; try {advice}"
             )
-        if model.exact and path.saturated > UNFORESEEN * horizon:
+        if model.exact and run.saturated > SETTINGS.max_saturation * horizon:
             raise SolveError("the singular control saturates on more than one stretch of its curve; try pmp-shooting")
-        return h, path, errors[:count, None]
+        return h, run, errors[:count, None]
 
 
-def _first_guess(model: Model, start: tuple[float, ...]) -> float:
+def _initial_guess(model: CompiledChemostat, start: tuple[float, ...]) -> float:
     """Section 4.2 of the paper takes mu(s0) x0. With no substrate at the start, take mu(s*) x0."""
     x0, s0 = start
-    return read(model, BANG, 2, x0, s0 or model.s_star)
+    return read(model.tapes.bang, BIOGAS_FLOW, x0, s0 or model.s_star)
 
 
 @lru_cache(maxsize=128)
-def _build(system: System, kinetics: Kinetics, lean: bool, exact: bool) -> None:
+def _build(system: System, kinetics: Kinetics, below: bool, exact: bool, algorithm: int) -> None:
     """Do the symbolic work, and load the kernels by calling them on a blank model, whose arcs end at once."""
-    codes, blank = tapes(system, kinetics)
-    model = locate(Model(codes, blank.copy(), 1.0, 1.0, exact, 1.0 if lean else -1.0))
-    read(model, BANG, 2, 1.0, 1.0)
-    algorithm_2(model, 1.0, 1.0, 0.0, 1.0, 1.0, True, np.empty(1))
-    feedback(system, kinetics, model, closed_loop(model, 1.0, 1.0, 1.0, 0.0, math.nan))
+    model = compiled(record_tapes(system, kinetics), (math.nan,) * system.n_parameters, 1.0, exact, below)
+    if algorithm == 1:
+        algorithm_1(model, (1.0, 1.0), np.empty(0), np.empty(0), 1.0, 1)
+    algorithm_2(model, (1.0, 1.0), 0.0, 1.0, 1.0, True, np.empty(1))
+    feedback(system, kinetics, model, closed_loop(model, 1.0, (1.0, 1.0), 0.0, math.nan))

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.numerics.kernels import kernel, leaf_kernel
+from chemobench.compile.kernels import kernel, leaf_kernel
 
-from .moves import CONTROLS, FIRST, GAIN, ONWARD, SECOND, Dynamics, blank_moves, find_moves
+from .dynamics import Dynamics
+from .moves import CONTROLS, FIRST, GAIN, HOLDS, ONWARD, SECOND, find_moves
+from .settings import SETTINGS
 
-ZOOMS = 5  # the policy searches ever finer sets of levels around its best so far
 CELL, ALONG_FIRST, ALONG_SECOND, REWARD, CARRIED = range(5)
 
 
@@ -28,15 +29,12 @@ class Grid(NamedTuple):
 @leaf_kernel
 def _place(axis: Array, value: float) -> tuple[int, float]:
     """Return the interval that holds a value, and how far along it lies. A value off the axis counts as its end."""
-    low, high = 0, len(axis) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if axis[middle] <= value else (low, middle)
-    return low, min(max((value - axis[low]) / (axis[high] - axis[low]), 0.0), 1.0)
+    i = min(max(int(np.searchsorted(axis, value, side="right")) - 1, 0), len(axis) - 2)
+    return i, min(max((value - axis[i]) / (axis[i + 1] - axis[i]), 0.0), 1.0)
 
 
 @leaf_kernel
-def _sag(axis: Array, i: int, values: Array, node: int, stride: int) -> float:
+def _curvature(axis: Array, i: int, values: Array, node: int, stride: int) -> float:
     """Return half the second derivative along the edge from a node, times its length squared.
 
     Of the estimates at the two ends it takes the smaller, or zero if they differ in sign, so a kink adds no wave.
@@ -51,22 +49,22 @@ def _sag(axis: Array, i: int, values: Array, node: int, stride: int) -> float:
 
 
 @leaf_kernel
-def find_sags(grid: Grid, values: Array, sags: Array, begin: int, end: int) -> None:
-    """Fill in, for some nodes, the sags of the two edges that leave each."""
+def find_curvatures(grid: Grid, values: Array, curvatures: Array, begin: int, end: int) -> None:
+    """Fill in, for some nodes, the curvatures of the two edges that leave each."""
     stride = len(grid.second)
     for node in range(begin, end):
-        sags[node, 0] = _sag(grid.first, node // stride, values, node, stride)
-        sags[node, 1] = _sag(grid.second, node % stride, values, node, 1)
+        curvatures[node, 0] = _curvature(grid.first, node // stride, values, node, stride)
+        curvatures[node, 1] = _curvature(grid.second, node % stride, values, node, 1)
 
 
 @leaf_kernel
-def _blend(values: Array, sags: Array, cell: int, stride: int, a: float, b: float) -> float:
-    """Interpolate at the shares (a, b) of a cell. Without the sags, the value would blur at each step."""
-    near = values[cell] + b * (values[cell + 1] - values[cell] - (1 - b) * sags[cell, 1])
+def _blend(values: Array, curvatures: Array, cell: int, stride: int, a: float, b: float) -> float:
+    """Interpolate at the fractions (a, b) of a cell. Without the curvatures, the value would blur at each step."""
+    near = values[cell] + b * (values[cell + 1] - values[cell] - (1 - b) * curvatures[cell, 1])
     row = cell + stride
-    far = values[row] + b * (values[row + 1] - values[row] - (1 - b) * sags[row, 1])
-    sag = sags[cell, 0] + b * (sags[cell + 1, 0] - sags[cell, 0])
-    return float(near + a * (far - near - (1 - a) * sag))
+    far = values[row] + b * (values[row + 1] - values[row] - (1 - b) * curvatures[row, 1])
+    curvature = curvatures[cell, 0] + b * (curvatures[cell + 1, 0] - curvatures[cell, 0])
+    return float(near + a * (far - near - (1 - a) * curvature))
 
 
 @leaf_kernel
@@ -98,10 +96,10 @@ def interpolate(grid: Grid, values: Array, a: float, b: float) -> float:
 @kernel
 def tabulate(model: Dynamics, grid: Grid, levels: Array, t: float, table: Array, begin: int, end: int) -> None:
     """Fill in `table[node, move]` for some nodes: the foot's cell and place in it, the gain, and the foot's weight."""
-    moves, rows = blank_moves(model, levels)
+    moves = np.empty((len(levels) + HOLDS, CONTROLS + levels.shape[1]))
     stride, discount = len(grid.second), math.exp(-model.decay * model.dt)
     for node in range(begin, end):
-        find_moves(model, t, grid.first[node // stride], grid.second[node % stride], levels, moves, rows)
+        find_moves(model, t, grid.first[node // stride], grid.second[node % stride], levels, moves)
         for k in range(len(moves)):
             i, table[node, k, ALONG_FIRST] = _place(grid.first, moves[k, FIRST])
             j, table[node, k, ALONG_SECOND] = _place(grid.second, moves[k, SECOND])
@@ -110,13 +108,15 @@ def tabulate(model: Dynamics, grid: Grid, levels: Array, t: float, table: Array,
 
 
 @leaf_kernel
-def sweep(table: Array, stride: int, later: Array, sags: Array, now: Array, begin: int, end: int) -> None:
+def bellman_update(
+    table: Array, stride: int, later: Array, curvatures: Array, now: Array, begin: int, end: int
+) -> None:
     """Apply the operator at some nodes."""
     for node in range(begin, end):
         best = -math.inf
         for k in range(table.shape[1]):
             a, b = table[node, k, ALONG_FIRST], table[node, k, ALONG_SECOND]
-            foot = _blend(later, sags, int(table[node, k, CELL]), stride, a, b)
+            foot = _blend(later, curvatures, int(table[node, k, CELL]), stride, a, b)
             best = max(best, table[node, k, REWARD] + table[node, k, CARRIED] * foot)
         now[node] = best
 
@@ -124,19 +124,19 @@ def sweep(table: Array, stride: int, later: Array, sags: Array, now: Array, begi
 @kernel
 def best_moves(model: Dynamics, grid: Grid, levels: Array, later: Array, t: float, states: Array) -> Array:
     """Return, for each state, the value of the best move and then its controls, which need not be among the levels."""
-    moves, rows = blank_moves(model, levels)
+    moves = np.empty((len(levels) + HOLDS, CONTROLS + levels.shape[1]))
     n_controls, discount = levels.shape[1], math.exp(-model.decay * model.dt)
     shrink = min(2 / (len(levels) ** (1 / n_controls) - 1), 0.5)
     chosen, tried = np.empty((len(states), 1 + n_controls)), np.empty(levels.shape)
     for n in range(len(states)):
         chosen[n, 0] = -math.inf
-        for zoom in range(ZOOMS + 1):
+        for zoom in range(SETTINGS.zooms + 1):
             for k in range(len(levels)):
                 for j in range(n_controls):
                     low, high = levels[0, j], levels[-1, j]
                     nearby = chosen[n, 1 + j] + (levels[k, j] - (low + high) / 2) * shrink**zoom
                     tried[k, j] = min(max(nearby, low), high) if zoom else levels[k, j]
-            find_moves(model, t, states[n, 0], states[n, 1], tried, moves, rows)
+            find_moves(model, t, states[n, 0], states[n, 1], tried, moves)
             for k in range(len(moves)):
                 foot = interpolate(grid, later, moves[k, FIRST], moves[k, SECOND])
                 value = moves[k, GAIN] + discount * moves[k, ONWARD] * foot

@@ -7,35 +7,34 @@ import numpy as np
 
 from chemobench.core import Control, FirstEntry, Fixed, Free, OpenLoop
 from chemobench.errors import SolveError
-from chemobench.numerics.simulation import Simulation
-from chemobench.numerics.trajectory import Trajectory
+from chemobench.simulation.simulator import Simulation
+from chemobench.simulation.trajectory import Trajectory
 
-from .landing import land
-from .recursion import Backward, Recursion
+from .recursion import BackwardPass, Recursion
+from .settings import SETTINGS
+from .terminal_conditions import meet_terminal_conditions
 from .value import ValueFunction
-
-PATIENCE = 3  # the plant may take this many times as long to its target as the recursion went back
 
 
 @dataclass(frozen=True)
-class Path:
+class Rollout:
     trajectory: Trajectory
     steps: OpenLoop  # what the feedback did
     objective: float
     entered: bool
 
 
-def follow(recursion: Recursion, backward: Backward) -> Path:
-    """Where the final time is free, the path is cut at the step where ending gains most."""
+def roll_out(recursion: Recursion, backward: BackwardPass) -> Rollout:
+    """Where the final time is free, the path is cut at the step where stopping gains most."""
     problem, dt = recursion.problem, recursion.dt
     plant, breaks, controls, gains = Simulation(problem, tolerance=1e-10), [0.0], [], []
-    n_steps = round(backward.duration / dt) * (PATIENCE if isinstance(problem.horizon, FirstEntry) else 1)
+    n_steps = backward.steps * (SETTINGS.entry_time_factor if isinstance(problem.horizon, FirstEntry) else 1)
     for step in range(1, n_steps + 1):
         plant.run(backward.value, step * dt)
         breaks.append(plant.t)
         controls.append(plant.phase.control if plant.phase else OpenLoop.constant(recursion.levels[0]))
         if isinstance(problem.horizon, Free):
-            gain = problem.sign * plant.accumulated + recursion.penalty.ending(plant.t, plant.state[None])[0]
+            gain = problem.sign * plant.accumulated + recursion.penalty.terminal_gain(plant.t, plant.state[None])[0]
             gains.append(gain if plant.t >= problem.horizon.lower - dt / 2 else -math.inf)
         if plant.entered:
             break
@@ -45,12 +44,11 @@ def follow(recursion: Recursion, backward: Backward) -> Path:
         end = min(max(breaks[count], problem.horizon.lower), problem.horizon.upper)
         breaks, values = [*breaks[:count], end], values[:count]
         plant = Simulation(problem, tolerance=1e-10).run(OpenLoop.steps(breaks, values), end)
-    return Path(
-        plant.trajectory(), OpenLoop.steps(breaks, values), plant.accumulated + plant.summary()[1], plant.entered
-    )
+    objective = plant.accumulated + plant.summary().terminal
+    return Rollout(plant.trajectory(), OpenLoop.steps(breaks, values), objective, plant.entered)
 
 
-def final_control(value: ValueFunction, path: Path) -> Control:
+def final_control(value: ValueFunction, path: Rollout) -> Control:
     """Return the feedback itself where it can end the problem, and otherwise its steps."""
     problem, steps = value.problem, path.steps
     if isinstance(problem.horizon, FirstEntry):
@@ -59,7 +57,7 @@ def final_control(value: ValueFunction, path: Path) -> Control:
         return value
     if isinstance(problem.horizon, Fixed | Free):
         if problem.system.n_target:
-            return land(problem, steps)
+            return meet_terminal_conditions(problem, steps)
         return value if isinstance(problem.horizon, Fixed) else steps
     # The feedback dithers around the best steady state; its mean holds the plant there for good.
     values = steps.coefficients[:, 0]

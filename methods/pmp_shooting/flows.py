@@ -11,19 +11,19 @@ from functools import cached_property, lru_cache
 import casadi as ca
 import numpy as np
 
+from chemobench.compile.tape import Tape
 from chemobench.core import Problem, System
-from chemobench.direct.mesh import Kind
 from chemobench.errors import Unsupported
-from chemobench.indirect.extremal import Leg
-from chemobench.indirect.hamiltonian import Flow, hamiltonian_of, numbers_of, with_derivatives
-from chemobench.numerics.tape import Tape
+from chemobench.indirect.flow import HamiltonianFlow, Leg, with_derivatives
+from chemobench.ocp.arcs import Kind
+from chemobench.ocp.hamiltonian import hamiltonian_of, numbers_of
 
-Kinds = tuple[Kind, ...]  # what each control does on one leg
+from .settings import SEARCH
+
+LegKinds = tuple[Kind, ...]  # what each control does on one leg
 
 # The conditions that the junction tape offers for each control.
 SWITCHING, SWITCHING_RATE, AT_MIN, AT_MAX = _CONDITIONS = range(4)
-
-PULL = 1.0  # in a time scale: enough to forget errors, and too little to make the flow stiff
 
 
 class Flows:
@@ -32,27 +32,28 @@ class Flows:
     def __init__(self, system: System) -> None:
         self.hamiltonian = h = hamiltonian_of(system)
         self._held, self._free = ca.SX.sym("held", h.m), ca.SX.sym("free", h.m)
-        self._pull = ca.SX.sym("pull")
-        self._settings = ca.vertcat(self._held, self._free, self._pull)
+        self._damping = ca.SX.sym("damping")
+        self._settings = ca.vertcat(self._held, self._free, self._damping)
         self._idle = ca.vertcat(*(h.u[j] if j in h.curved else 0 for j in range(h.m)))
         # The control's own field commutes with itself, so it drops out of the first derivative.
         self._switching_rate = h.under(self._idle, h.along(h.switching))
 
     @cached_property
-    def regular(self) -> Flow:
+    def regular(self) -> HamiltonianFlow:
         h, curved = self.hamiltonian, list(self.hamiltonian.curved)
         controls = ca.vertcat(*(h.u[j] if j in curved else self._held[j] for j in range(h.m)))
         field, concavity = h.canonical, ca.SX(1)
         if curved:
             free = ca.diag(self._free[curved])
-            bend = ca.SX.eye(len(curved)) - free - free @ ca.jacobian(h.switching[curved], h.u[curved]) @ free
-            field = ca.vertcat(field, ca.solve(bend, free @ h.along(h.switching[curved])))
-            concavity = ca.mmin(ca.vertcat(*(ca.det(bend[: k + 1, : k + 1]) for k in range(len(curved)))))  # Sylvester
+            matrix = ca.SX.eye(len(curved)) - free - free @ ca.jacobian(h.switching[curved], h.u[curved]) @ free
+            field = ca.vertcat(field, ca.solve(matrix, free @ h.along(h.switching[curved])))
+            minors = (ca.det(matrix[: k + 1, : k + 1]) for k in range(len(curved)))
+            concavity = ca.mmin(ca.vertcat(*minors))  # Sylvester's criterion
         field, value, concavity = (h.under(controls, each) for each in (field, h.value, concavity))
-        return Flow(h, self._settings, field, controls, value, concavity)
+        return HamiltonianFlow(h, self._settings, field, controls, value, concavity)
 
     @cached_property
-    def singular(self) -> Flow | None:
+    def singular(self) -> HamiltonianFlow | None:
         """The flow on which the second derivative of the switching function vanishes, if the control is in that."""
         h = self.hamiltonian
         if h.m > 1 or h.curved:
@@ -62,10 +63,10 @@ class Flows:
         if legendre_clebsch.is_zero():
             return None
         # Baumgarte's term vanishes on the arc. Off it it pulls back, where errors would grow with its length squared.
-        restoring = self._pull * self._switching_rate
+        restoring = self._damping * self._switching_rate
         control = -h.under(self._idle, second + restoring) / legendre_clebsch
         field, value = h.under(control, h.canonical), h.under(self._idle, h.value)
-        return Flow(h, self._settings, field, control, value, legendre_clebsch)
+        return HamiltonianFlow(h, self._settings, field, control, value, legendre_clebsch)
 
     @cached_property
     def junction(self) -> Tape:
@@ -84,7 +85,7 @@ class Flows:
     def can_be_free(self, control: int) -> bool:
         return control in self.hamiltonian.curved or self.singular is not None
 
-    def legs(self, problem: Problem, sequence: Sequence[Kinds]) -> list[Leg]:
+    def legs(self, problem: Problem, sequence: Sequence[LegKinds]) -> list[Leg]:
         """Return the legs of an extremal on which the controls do these things in turn."""
         numbers = numbers_of(problem)
         junction, legs = self.junction.bind(problem.control_bounds, numbers), []
@@ -93,7 +94,8 @@ class Flows:
                 {Kind.MIN: low, Kind.MAX: high}.get(kind, 0.0)
                 for kind, (low, high) in zip(kinds, problem.control_bounds, strict=True)
             ]
-            values = np.concatenate([held, [kind == Kind.FREE for kind in kinds], [PULL / problem.time_scale], numbers])
+            free = [kind == Kind.FREE for kind in kinds]
+            values = np.concatenate([held, free, [SEARCH.damping / problem.time_scale], numbers])
             rows = [
                 len(_CONDITIONS) * j + row
                 for j, kind in enumerate(kinds)
@@ -102,7 +104,7 @@ class Flows:
             legs.append(Leg(self._flow(kinds), values, junction, tuple(rows)))
         return legs
 
-    def _flow(self, kinds: Kinds) -> Flow:
+    def _flow(self, kinds: LegKinds) -> HamiltonianFlow:
         if all(kind != Kind.FREE or j in self.hamiltonian.curved for j, kind in enumerate(kinds)):
             return self.regular
         if self.singular is None:

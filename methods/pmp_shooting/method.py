@@ -1,20 +1,26 @@
 """The method's options, and the way from a problem to a solution."""
 
+from functools import partial
 from typing import ClassVar
 
 from pydantic import Field
 
 from chemobench.core import Problem, Solution
 from chemobench.indirect.method import Indirect
-from chemobench.indirect.selection import best_from_seeds
+from chemobench.indirect.solve import solve_by_shooting
 from chemobench.inputs import Positive
 
 from .flows import flows_of
-from .search import Search
+from .structure_search import StructureSearch
 
 
 class PmpShooting(Indirect):
-    """Multiple shooting on the maximum principle, with bang and singular arcs found and checked automatically."""
+    """Multiple shooting on the maximum principle, with bang and singular arcs found and checked automatically.
+
+    >>> tank = chemobench.problem("biogas", growth="1.2*s/(7.1 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> round(chemobench.solve(tank, PmpShooting(tolerance=1e-11)).objective, 9)
+    3.223520801
+    """
 
     name: ClassVar[str] = "pmp-shooting"
     tolerance: Positive = Field(1e-12, ge=1e-14, le=1e-8, description="relative error of each integration step")
@@ -24,5 +30,5 @@ class PmpShooting(Indirect):
         super().prepare(problem)
 
     def solve_finite(self, problem: Problem) -> Solution:
-        best = best_from_seeds(problem, lambda seed: Search(problem, self.tolerance).run(seed))
-        return Solution(best.found.control, problem.sign * best.found.merit, best.warning, best.found)
+        search = partial(StructureSearch, problem, self.tolerance)
+        return solve_by_shooting(problem, lambda coarse, counts: search(counts).run(coarse))

@@ -6,16 +6,19 @@ from typing import Any, ClassVar
 import casadi as ca
 from pydantic import Field
 
-from chemobench.core import Average, Discounted, Problem, Solution
-from chemobench.direct.guesses import simulated_guesses
+from chemobench.core import Problem, Solution
+from chemobench.direct.coarse_solve import coarse_nlp, local_optima
 from chemobench.direct.method import Collocation
-from chemobench.direct.search import first_programme, local_optima
 from chemobench.errors import SolveError, Unsupported
 from chemobench.inputs import Positive
+from chemobench.ocp.infinite_horizon import is_infinite
+from chemobench.search.initial_guesses import simulated_guesses
 
 TOLERANCE = 1e-6  # looser than casadi-collocation's, since each further mesh is a new model built in Python
-GUESSES = 24  # strategies simulated for a model's initial values, where no solver can improve on them
-LONGEST_TERMINAL = 1_000_000  # operations; Pyomo evaluates a shared part again at each use, a million in a second
+GUESSES = 24  # trial controls simulated for a model's initial values, where no solver can improve on them
+MAX_TERMINAL_OPERATIONS = (
+    1_000_000  # operations; Pyomo evaluates a shared part again at each use, a million in a second
+)
 INSTALL = (
     'install it with `pip install "chemobench[ipopt]"` (up to Python 3.13, and not on an Intel Mac or an old Linux) '
     "or with `conda install -c conda-forge cyipopt`, or use casadi-collocation"
@@ -33,30 +36,30 @@ class PyomoCollocation(Collocation):
         return _without_solver() or _too_long(problem.system.terminal) or super().decline(problem)
 
     def prepare(self, problem: Problem) -> None:
-        import_module(".programme", __name__)
+        import_module(".nlp", __name__)
         super().prepare(problem)
 
     def solve(self, problem: Problem) -> Solution:
-        from .programme import PyomoProgramme
+        from .nlp import PyomoNlp
 
         if reason := self.decline(problem):
             raise Unsupported(reason)
-        return self.solve_with(problem, PyomoProgramme)
+        return self.solve_with(problem, self.effort(PyomoNlp))
 
     def model(self, problem: Problem) -> Any:
         """Return the discretised `ConcreteModel` on the first mesh, to extend and then pass to `solve_model`.
 
         Its variables hold the best optimum on that mesh, or without cyipopt the best simulated guess.
         """
-        from .programme import PyomoProgramme
+        from .nlp import PyomoNlp
 
-        if isinstance(problem.horizon, Average | Discounted):
+        if is_infinite(problem):
             raise Unsupported("no single Pyomo model covers an infinite horizon; use a long finite one")
         if _without_solver():
             guesses = simulated_guesses(problem, GUESSES, self.seed)
-            return first_programme(problem, guesses, self.intervals, PyomoProgramme).initialised(guesses[0])
-        best = local_optima(problem, self.intervals, self.starts, self.seed, PyomoProgramme)[0]
-        return PyomoProgramme(best.scaling, best.mesh).initialised(best)
+            return coarse_nlp(problem, guesses, self.intervals, PyomoNlp).initialised(guesses[0])
+        best = local_optima(problem, self.effort(PyomoNlp))[0]
+        return PyomoNlp(best.scaling, best.mesh).initialised(best)
 
     def solve_model(self, model: Any) -> Solution:
         """Solve a model from `model`, with whatever was added to it. Its variables then hold the solution."""
@@ -87,9 +90,9 @@ def _too_long(terminal: ca.Function) -> str | None:
         if (operation := terminal.instruction_id(k)) != ca.OP_OUTPUT:
             operands = [] if operation in (ca.OP_INPUT, ca.OP_CONST) else terminal.instruction_input(k)
             size = sizes[terminal.instruction_output(k)[0]] = 1 + sum(sizes[each] for each in operands)
-            if size > LONGEST_TERMINAL:
+            if size > MAX_TERMINAL_OPERATIONS:
                 return (
-                    f"written out for Pyomo, the terminal objective has over {LONGEST_TERMINAL:,} operations; "
+                    f"written out for Pyomo, the terminal objective has over {MAX_TERMINAL_OPERATIONS:,} operations; "
                     "use casadi-collocation"
                 )
     return None

@@ -12,11 +12,10 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from chemobench.arrays import Array
-from chemobench.direct.ipopt import NO_OPTION_FILE, Options
-from chemobench.direct.mesh import Indices
+from chemobench.arrays import Array, Indices
+from chemobench.compile.tape import Tape
 from chemobench.errors import InputError, SolveError, Unsupported
-from chemobench.numerics.tape import Tape
+from chemobench.ocp.ipopt import NO_OPTION_FILE, Options
 
 from .expressions import Form, Walked, in_casadi, walk
 
@@ -114,7 +113,7 @@ def _finite(blocks: list[Array]) -> Array:
 class Solver:
     """Ipopt for the active objective and constraints of a model, as they are now."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: pyo.ConcreteModel) -> None:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"the model has {len(objectives)} active objectives; deactivate all but one")

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -10,32 +11,32 @@ import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 from pyomo.core.expr.numvalue import native_types
 
+from chemobench.compile.tape import Op, Tape
 from chemobench.errors import Unsupported
-from chemobench.numerics.tape import operation_name
 
 _ELEMENTARY = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil"
 
-_TO_PYOMO: dict[int, Callable[..., Any]] = {
-    ca.OP_ADD: operator.add,
-    ca.OP_SUB: operator.sub,
-    ca.OP_MUL: operator.mul,
-    ca.OP_DIV: operator.truediv,
-    ca.OP_NEG: operator.neg,
-    ca.OP_POW: operator.pow,
-    ca.OP_CONSTPOW: operator.pow,
-    ca.OP_FABS: abs,
-    ca.OP_SQ: lambda a: a**2,
-    ca.OP_TWICE: lambda a: 2 * a,
-    ca.OP_INV: lambda a: 1 / a,
-    ca.OP_LOG1P: lambda a: pyo.log(1 + a),
-    ca.OP_EXPM1: lambda a: pyo.exp(a) - 1,
-    ca.OP_FMIN: lambda a, b: pyo.Expr_if(a <= b, a, b),
-    ca.OP_FMAX: lambda a, b: pyo.Expr_if(a <= b, b, a),
-    ca.OP_LT: lambda a, b: pyo.Expr_if(a < b, 1, 0),
-    ca.OP_LE: lambda a, b: pyo.Expr_if(a <= b, 1, 0),
-    ca.OP_NOT: lambda a: pyo.Expr_if(a == 0, 1, 0),
-    ca.OP_IF_ELSE_ZERO: lambda a, b: pyo.Expr_if(a == 0, 0, b),
-    **{getattr(ca, f"OP_{name.upper()}"): getattr(pyo, name) for name in _ELEMENTARY.split()},
+_TO_PYOMO: dict[str, Callable[..., Any]] = {  # a tape gives two operands to every operation
+    "ADD": operator.add,
+    "SUB": operator.sub,
+    "MUL": operator.mul,
+    "DIV": operator.truediv,
+    "POW": operator.pow,
+    "ASSIGN": lambda a, _: a,
+    "NEG": lambda a, _: -a,
+    "FABS": lambda a, _: abs(a),
+    "SQ": lambda a, _: a**2,
+    "TWICE": lambda a, _: 2 * a,
+    "INV": lambda a, _: 1 / a,
+    "LOG1P": lambda a, _: pyo.log(1 + a),
+    "EXPM1": lambda a, _: pyo.exp(a) - 1,
+    "FMIN": lambda a, b: pyo.Expr_if(a <= b, a, b),
+    "FMAX": lambda a, b: pyo.Expr_if(a <= b, b, a),
+    "LT": lambda a, b: pyo.Expr_if(a < b, 1, 0),
+    "LE": lambda a, b: pyo.Expr_if(a <= b, 1, 0),
+    "NOT": lambda a, _: pyo.Expr_if(a == 0, 1, 0),
+    "IF_ELSE_ZERO": lambda a, b: pyo.Expr_if(a == 0, 0, b),
+    **{name.upper(): partial(lambda f, a, _: f(a), getattr(pyo, name)) for name in _ELEMENTARY.split()},
 }
 _TO_CASADI: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: sum(terms),
@@ -59,32 +60,16 @@ class Formulas:
     """A CasADi function of one vector, which can be applied to Pyomo's variables."""
 
     def __init__(self, arguments: Sequence[ca.SX], values: ca.SX) -> None:
-        function = ca.Function("formulas", [ca.vertcat(*arguments)], [ca.densify(values)], {"cse": True})
-        self._steps = [_instruction(function, k) for k in range(function.n_instructions())]
-        self._sizes = function.sz_w(), function.nnz_out(0)
+        self._tape = Tape.record(arguments, [values])
+        self._steps = [(Op(k).name, result, a, b) for k, result, a, b in self._tape.code[1:].tolist()]
+        if name := next((step[0] for step in self._steps if step[0] not in _TO_PYOMO), None):
+            raise Unsupported(f"Pyomo has no function '{name.lower()}'; use casadi-collocation")
 
     def __call__(self, *arguments: Any) -> list[Any]:
-        work: list[Any] = [0.0] * self._sizes[0]
-        values: list[Any] = [0.0] * self._sizes[1]
-        for operation, target, sources in self._steps:
-            if operation == ca.OP_INPUT:
-                work[target[0]] = arguments[sources[1]]
-            elif operation == ca.OP_CONST:
-                work[target[0]] = sources[0]
-            elif operation == ca.OP_OUTPUT:
-                values[target[1]] = work[sources[0]]
-            else:
-                work[target[0]] = _TO_PYOMO[operation](*[work[source] for source in sources])
-        return values
-
-
-def _instruction(function: ca.Function, k: int) -> tuple[int, list[int], list[Any]]:
-    operation = function.instruction_id(k)
-    if operation == ca.OP_CONST:
-        return operation, function.instruction_output(k), [function.instruction_constant(k)]
-    if operation not in (*_TO_PYOMO, ca.OP_INPUT, ca.OP_OUTPUT):
-        raise Unsupported(f"Pyomo has no function '{operation_name(operation)[3:].lower()}'; use casadi-collocation")
-    return operation, function.instruction_output(k), function.instruction_input(k)
+        work = [*arguments, *self._tape.work[len(arguments) :].tolist()]
+        for operation, result, a, b in self._steps:
+            work[result] = _TO_PYOMO[operation](work[a], work[b])
+        return work[len(arguments) : len(arguments) + self._tape.n_outputs]
 
 
 # Each step is "variable", "number", or an operation's name and the earlier steps that it takes.

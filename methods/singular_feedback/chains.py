@@ -13,15 +13,13 @@ from itertools import pairwise
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.numerics.integrator import NO_RECORD, advance
-from chemobench.numerics.simulation import TOLERANCE
-from chemobench.numerics.stepper import MAX_STEPS, SMALLEST
+from chemobench.ocp.arcs import Kind
+from chemobench.ode.integrate import Events, Options, integrate
+from chemobench.simulation.settings import SIMULATION
 
-from .runs import WAIT, Run, Tank, fastest
-from .strategy import Strategy
+from .settings import SETTINGS
+from .strategy import Run, Strategy, Tank, fastest
 
-PROBES = 7  # on each arc. Along a held peak the gain changes sign at most as often as mu' does below that peak.
-SWITCH_TOLERANCE = 1e-12  # of the time between two probes
 _AT_THE_LEVEL = np.array([0.0, 0.0, 0.0, 1.0])
 
 
@@ -38,9 +36,10 @@ def best_chain(tank: Tank, start: Array, level: float) -> Run:
 
 def _departures(tank: Tank, run: Run, peak: float) -> Iterator[Array]:
     """Yield the states of a run at which leaving for a lower peak is a local minimum of the time."""
-    for path in (arc.path for arc in run.arcs if arc.kind != WAIT):
+    for path in (run.during(arc) for arc in tank.arcs(run) if arc.kind != Kind.MIN):
         times, states = path.t, path.states
-        probes = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], PROBES)).clip(max=len(times) - 1))
+        even = np.linspace(times[0], times[-1], SETTINGS.chain_probes)
+        probes = np.unique(np.searchsorted(times, even).clip(max=len(times) - 1))
         gains = [_descent_gain(tank, states[k], peak) for k in probes]
         for (a, before), (b, after) in pairwise(zip(probes, gains, strict=True)):
             if before > 0 >= after:
@@ -51,11 +50,9 @@ def _descent_gain(tank: Tank, state: Array, peak: float) -> float:
     """Return the gain of the wait down to a peak. It is positive if more feed before the wait would save time."""
     if state[0] <= peak:
         return math.nan
-    problem, y = tank.problem, np.append(state, 0.0)
-    flow = tank.tapes.flow.bind(0.0, tank.reactor.q_max, problem.parameters)
-    guards = tank.tapes.guards.bind(peak, problem.parameters)
-    floors, step = np.append(SMALLEST * state, 1.0), problem.time_scale / 16
-    advance(*flow, *guards, _AT_THE_LEVEL, y, 0.0, tank.limit, step, TOLERANCE, floors, MAX_STEPS, NO_RECORD)
+    y, floors = np.append(state, 0.0), np.append(SIMULATION.floor * state, 1.0)
+    events, step = Events(tank.events.bind(peak, tank.problem.parameters), _AT_THE_LEVEL), tank.problem.time_scale / 16
+    integrate(tank.flows[0], y, 0.0, tank.limit, Options(SIMULATION.tolerance, floors, step, events=events))
     return float(y[-1])
 
 
@@ -66,5 +63,5 @@ def _root(tank: Tank, strategy: Strategy, start: Array, peak: float, ends: dict[
     def gain(t: float) -> float:
         return ends[t] if t in ends else _descent_gain(tank, tank.simulate(start, strategy, t).state, peak)
 
-    span = max(ends)
-    return tank.simulate(start, strategy, brentq(gain, 0, span, xtol=SWITCH_TOLERANCE * span, disp=False)).state
+    time = brentq(gain, 0, max(ends), xtol=SETTINGS.switch_tolerance * max(ends), disp=False)
+    return tank.simulate(start, strategy, time).state

@@ -2,7 +2,7 @@
 
 From any switch on, the maximum principle runs the pump exactly while the gain (see `chains`) is negative. All that
 is free is when to switch first, and when to leave each singular arc. Each such choice is one number, and the events
-that follow it change their order just where the extremal joins a singular arc or meets the end conditions.
+that follow it change their order just where the extremal joins a singular arc or meets the target.
 Bisection on that order finds them.
 """
 
@@ -15,36 +15,29 @@ from typing import NamedTuple
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.numerics.integrator import HYSTERESIS, NO_RECORD, advance
-from chemobench.numerics.stepper import MAX_STEPS, SMALLEST
+from chemobench.ocp.arcs import Kind
+from chemobench.ode.integrate import Events, Options, integrate
+from chemobench.ode.settings import STEP
+from chemobench.simulation.settings import SIMULATION
 
-from .runs import HOLD, Run, Tank, fastest
-from .strategy import CURVE, FILL, STARVE, Strategy
-
-# Shares of an arc. The ends are left out: there the gain and the appetite are both zero, and their signs are noise.
-PROBES = np.linspace(0, 1, 9).clip(1e-9, 1 - 1e-9)
-FINE, COARSE = 1e-12, 1e-4  # shares of an arc: to place a change, and one that only loses the extremal
-TOLERANCE = 1e-12  # of the integrator: the strategy that is found is then run as the referee would
-MOST_SWITCHES = 4  # in a row; more only circle a trough of mu
-MOST_TRIALS = 1500  # for one choice, in case rounding makes the order of events flicker
-STARVED = 0.01  # a wait that takes s to this share of s_ref and of every peak will never end
-SAME_ARC = 1e-3  # the relative difference in s within which two singular arcs at one biomass are the same
+from .settings import SETTINGS
+from .strategy import CURVE, FILL, WAIT, Run, Strategy, Tank, fastest
 
 
-class Kind(IntEnum):
-    """What an extremal meets. The first four are the guards of `TankTapes`."""
+class Event(IntEnum):
+    """What an extremal meets. The first four are the event functions of `TankTapes`."""
 
     SWITCH = 0
-    TURN = 1  # the appetite changes sign, at a peak or a trough
+    TURN = 1  # the effect of feeding on mu changes sign, at a peak or a trough
     FULL = 2
     LOST = 3
     CLEAN = 4  # full, with s at most s_ref
 
 
-WITHIN = {Kind.SWITCH, Kind.TURN}  # the others end an extremal
+WITHIN = {Event.SWITCH, Event.TURN}  # the others end an extremal
 
 
-class Place(NamedTuple):
+class Waypoint(NamedTuple):
     """A state, with the time and the strategy that lead to it."""
 
     t: float
@@ -52,10 +45,12 @@ class Place(NamedTuple):
     strategy: Strategy
 
 
-class Trial(NamedTuple):
-    share: float
-    kinds: tuple[Kind, ...]
-    places: tuple[Place, ...]
+class Shot(NamedTuple):
+    """The extremal that leaves an arc after a fraction of it."""
+
+    fraction: float
+    events: tuple[Event, ...]
+    places: tuple[Waypoint, ...]
 
 
 class Extremals:
@@ -63,30 +58,29 @@ class Extremals:
         self.tank, self.best = tank, fastest(known)
         problem, reactor = tank.problem, tank.reactor
         self._start = np.array(problem.start)
-        self._floor = STARVED * min([reactor.s_ref, *reactor.peaks])
-        self._guards = tank.tapes.guards.bind(self._floor, problem.parameters)
-        self._flows = [tank.tapes.flow.bind(flow, reactor.q_max, problem.parameters) for flow in (0, reactor.q_max)]
+        self._floor = SETTINGS.min_substrate * min([reactor.s_ref, *reactor.peaks])
+        self._functions = tank.events.bind(self._floor, problem.parameters)
         self._step = problem.time_scale / 16
         self._held: list[Array] = []  # log B, t and s along each singular arc that has been searched
 
     def search(self) -> Run:
-        self._hold(Place(0.0, self._start, Strategy(())))
-        for level in (STARVE, FILL):
+        self._hold(Waypoint(0.0, self._start, Strategy(())))
+        for level in (WAIT, FILL):
             self._first_arc(level)
         return self.best
 
     def _first_arc(self, level: float) -> None:
-        """A first switch is possible where the appetite agrees with the arc, and such a stretch ends on a peak."""
-        place, feeding = Place(0.0, self._start, Strategy((level,))), level == FILL
-        hungry = bool(self._guards(0.0, self._start, 0.0)[Kind.TURN] > 0)
-        for kind, end in self._events(place, feeding, hungry, switching=False):
-            if hungry == feeding:
-                if kind == Kind.TURN:
+        """A first switch is possible while the arc raises mu, and such a stretch ends on a peak."""
+        place, feeding = Waypoint(0.0, self._start, Strategy((level,))), level == FILL
+        raises_mu = bool(self._functions(0.0, self._start, 0.0)[Event.TURN] > 0)
+        for event, end in self._follow(place, feeding, raises_mu, switching=False):
+            if raises_mu == feeding:
+                if event == Event.TURN:
                     self._hold(end)
                 self._leave(place, end.t - place.t, not feeding)
-            place, hungry = end, not hungry
+            place, raises_mu = end, not raises_mu
 
-    def _hold(self, place: Place) -> None:
+    def _hold(self, place: Waypoint) -> None:
         """Search the extremals that join a singular arc here, if the pump can hold it."""
         tank = self.tank
         level = min(tank.reactor.peaks or [CURVE], key=lambda peak: abs(peak - place.state[0]))
@@ -94,79 +88,80 @@ class Extremals:
             return
         if level == CURVE and not tank.reactor.growth.density_dependent:
             return
-        arcs = tank.run(place.state, Strategy((level,))).arcs
-        if not arcs or arcs[0].kind != HOLD:
+        arcs = tank.arcs(run := tank.run(place.state, Strategy((level,))))
+        if not arcs or arcs[0].kind != Kind.SINGULAR:
             return
-        path, place = arcs[0].path, self._turn_to(place, level)
+        path, place = run.during(arcs[0]), self._turn_to(place, level)
         biomasses = [tank.biomass(state) for state in path.states]
         self._held.append(np.array([np.log(biomasses), place.t + path.t, path.states[:, 0]]))
         self._offer(place.strategy)
         for feeding in (True, False):
             self._leave(place, float(path.t[-1]), feeding)
 
-    def _reached_sooner(self, place: Place) -> bool:
+    def _reached_sooner(self, place: Waypoint) -> bool:
         here = math.log(self.tank.biomass(place.state))
         return any(
             clock[0] <= here <= clock[-1]
             and np.interp(here, clock, t) <= place.t
-            and math.isclose(np.interp(here, clock, s), place.state[0], rel_tol=SAME_ARC)
+            and math.isclose(np.interp(here, clock, s), place.state[0], rel_tol=SETTINGS.same_arc)
             for clock, t, s in self._held
         )
 
-    def _leave(self, first: Place, duration: float, feeding: bool) -> None:
+    def _leave(self, first: Waypoint, duration: float, feeding: bool) -> None:
         """Search the extremals that leave an arc with the pump on, or off."""
         arc = Strategy(first.strategy.levels[-1:])
 
-        def trial(share: float) -> Trial:
-            state = self.tank.simulate(first.state, arc, share * duration).state
-            place = self._turn_to(Place(first.t + share * duration, state, first.strategy), FILL if feeding else STARVE)
-            kinds, places = zip(*self._events(place, feeding, hungry=not feeding), strict=True)
-            return Trial(share, kinds, places)
+        def shoot(fraction: float) -> Shot:
+            state = self.tank.simulate(first.state, arc, fraction * duration).state
+            place = self._turn_to(
+                Waypoint(first.t + fraction * duration, state, first.strategy), FILL if feeding else WAIT
+            )
+            events, places = zip(*self._follow(place, feeding, raises_mu=not feeding), strict=True)
+            return Shot(fraction, events, places)
 
-        for sides in _changes(trial):
-            if (parting := _parting(*sides)).keys() == WITHIN:
-                self._hold(parting[Kind.TURN])
-            for side in (side for side in sides if side.kinds[-1] != Kind.LOST):
+        for sides in _changes(shoot):
+            if (differing := _first_difference(*sides)).keys() == WITHIN:
+                self._hold(differing[Event.TURN])
+            for side in (side for side in sides if side.events[-1] != Event.LOST):
                 self._offer(side.places[-1].strategy)
 
-    def _events(
-        self, place: Place, feeding: bool, hungry: bool, switching: bool = True
-    ) -> Iterator[tuple[Kind, Place]]:
+    def _follow(
+        self, place: Waypoint, feeding: bool, raises_mu: bool, switching: bool = True
+    ) -> Iterator[tuple[Event, Waypoint]]:
         """Follow bang arcs from a place where the gain is zero, until the tank is full or the extremal is lost."""
         t, y, switches = place.t, np.append(place.state, 0.0), 0
-        while switches <= MOST_SWITCHES and (feeding or y[0] > self._floor):
-            signs = np.array([switching * (1.0 - 2 * feeding), 2 * hungry - 1, -feeding, not feeding])
-            ending, end, reached = self._advance(feeding, signs, y, t, self.tank.limit)
-            if ending == Kind.TURN and signs[0] * reached[-1] < -HYSTERESIS:
+        while switches <= SETTINGS.max_switches and (feeding or y[0] > self._floor):
+            signs = np.array([switching * (1.0 - 2 * feeding), 2 * raises_mu - 1, -feeding, not feeding])
+            fired, end, reached = self._advance(feeding, signs, y, t, self.tank.limit)
+            if fired == Event.TURN and signs[0] * reached[-1] < -STEP.hysteresis:
                 # The gain is extreme at a turn, and a brief change of its sign has slipped between two samples.
-                signs[Kind.TURN] = 0
-                if (again := self._advance(feeding, signs, y, t, end))[0] == Kind.SWITCH:
-                    ending, end, reached = again
+                signs[Event.TURN] = 0
+                if (again := self._advance(feeding, signs, y, t, end))[0] == Event.SWITCH:
+                    fired, end, reached = again
             t, y = end, reached
-            place = Place(t, y[:-1].copy(), place.strategy)
-            if ending == Kind.FULL:
-                yield Kind.FULL if y[0] > self.tank.reactor.s_ref else Kind.CLEAN, place
+            place = Waypoint(t, y[:-1].copy(), place.strategy)
+            if fired == Event.FULL:
+                yield Event.FULL if y[0] > self.tank.reactor.s_ref else Event.CLEAN, place
                 return
-            if ending not in WITHIN:
+            if fired not in WITHIN:
                 break
-            yield Kind(ending), place
-            if ending == Kind.TURN:
-                hungry = not hungry
+            yield Event(fired), place
+            if fired == Event.TURN:
+                raises_mu = not raises_mu
             else:
                 feeding, switches = not feeding, switches + 1
-                place = self._turn_to(place, FILL if feeding else STARVE)
-        yield Kind.LOST, place
+                place = self._turn_to(place, FILL if feeding else WAIT)
+        yield Event.LOST, place
 
     def _advance(self, feeding: bool, signs: Array, start: Array, t: float, until: float) -> tuple[int, float, Array]:
         y = start.copy()
-        floors = np.append(SMALLEST * np.append(max(y[0], self._floor), y[1:-1]), 1.0)
-        flow, guards = self._flows[feeding], self._guards
-        ending, t, self._step, _ = advance(
-            *flow, *guards, signs, y, t, until, self._step, TOLERANCE, floors, MAX_STEPS, NO_RECORD
-        )
-        return ending, t, y
+        floors = np.append(SIMULATION.floor * np.append(max(y[0], self._floor), y[1:-1]), 1.0)
+        options = Options(SETTINGS.tolerance, floors, self._step, events=Events(self._functions, signs))
+        result = integrate(self.tank.flows[feeding], y, t, until, options)
+        self._step = result.next_step
+        return result.event, result.t, y
 
-    def _turn_to(self, place: Place, level: float) -> Place:
+    def _turn_to(self, place: Waypoint, level: float) -> Waypoint:
         rest = Strategy((level,))
         joined = place.strategy.then(self.tank.biomass(place.state), rest) if place.t else rest
         return place._replace(strategy=joined)
@@ -175,21 +170,22 @@ class Extremals:
         self.best = fastest([self.best, self.tank.run(self._start, strategy)])
 
 
-def _changes(trial: Callable[[float], Trial]) -> Iterator[tuple[Trial, Trial]]:
-    """Yield the trials on either side of each share at which the order of events changes."""
-    brackets = list(pairwise(trial(share) for share in PROBES.tolist()))
-    for _ in range(MOST_TRIALS):
-        if not (brackets := [(a, b) for a, b in brackets if a.kinds != b.kinds]):
+def _changes(shoot: Callable[[float], Shot]) -> Iterator[tuple[Shot, Shot]]:
+    """Yield the shots on either side of each fraction at which the order of events changes."""
+    # The ends are left out: there the gain and the effect of feeding are both zero, and their signs are noise.
+    brackets = list(pairwise(map(shoot, np.linspace(0, 1, SETTINGS.extremal_probes).clip(1e-9, 1 - 1e-9).tolist())))
+    for _ in range(SETTINGS.max_shots):
+        if not (brackets := [(a, b) for a, b in brackets if a.events != b.events]):
             return
         a, b = brackets.pop()
-        if b.share - a.share <= (COARSE if _parting(a, b).keys() == {Kind.LOST, Kind.TURN} else FINE):
+        if b.fraction - a.fraction <= SETTINGS.switch_tolerance:
             yield a, b
         else:
-            middle = trial((a.share + b.share) / 2)
+            middle = shoot((a.fraction + b.fraction) / 2)
             brackets += [(a, middle), (middle, b)]
 
 
-def _parting(a: Trial, b: Trial) -> dict[Kind, Place]:
-    """Return the first events in which two trials differ. A turn against a switch grazes a singular arc."""
-    k = next(k for k, (one, other) in enumerate(zip(a.kinds, b.kinds, strict=False)) if one != other)
-    return {a.kinds[k]: a.places[k], b.kinds[k]: b.places[k]}
+def _first_difference(a: Shot, b: Shot) -> dict[Event, Waypoint]:
+    """Return the first events in which two shots differ. A turn against a switch grazes a singular arc."""
+    k = next(k for k, (one, other) in enumerate(zip(a.events, b.events, strict=False)) if one != other)
+    return {a.events[k]: a.places[k], b.events[k]: b.places[k]}

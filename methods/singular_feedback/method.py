@@ -11,16 +11,14 @@ from chemobench.arrays import Array
 from chemobench.core import FirstEntry, Method, Problem, Solution
 from chemobench.errors import Infeasible, Unsupported
 from chemobench.inputs import Count
-from chemobench.numerics.closed_loop import closed_loop_of
-from chemobench.reactors.fed_batch import FedBatchReactor
-from chemobench.reactors.fed_batch_assumptions import positive_growth, strong_pump
+from chemobench.reactors.fed_batch.assumptions import positive_growth, strong_pump
+from chemobench.reactors.fed_batch.model import FedBatchReactor
+from chemobench.simulation.plant import closed_loop_of
 
 from .chains import best_chain
 from .extremals import Extremals
-from .runs import Run, Tank, fastest, tank_tapes
-from .strategy import CURVE, FILL, Strategy, switching_law
-
-FLAT_OUT = 1e-10  # a time within this share of the filling time is the filling time
+from .settings import SETTINGS
+from .strategy import CURVE, FILL, Run, Strategy, Tank, fastest, switching_law, tank_tapes
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,14 @@ class Choice:
 
 
 class SingularFeedback(Method):
-    """Hold the substrate at a peak of the growth law until the tank is full, then let it fall to s_ref."""
+    """Hold the substrate at a peak of the growth law until the tank is full, then let it fall to s_ref.
+
+    >>> import chemobench
+    >>> keys = {"s_in": 10, "s_ref": 0.1, "v_max": 50, "q_max": 60, "s0": 1, "v0": 5, "m0": 170}
+    >>> tank = chemobench.problem("fed-batch", growth="1.5*s/(5 + s + s^2/2)", **keys).build()
+    >>> round(SingularFeedback(peak=1).solve(tank).claimed, 6)
+    3.656547
+    """
 
     name: ClassVar[str] = "singular-feedback"
     peak: Count | Literal["best"] = Field(
@@ -68,21 +73,21 @@ class SingularFeedback(Method):
                 f"the target is not reached: growth stalls at s = {s:.6g}, V = {volume:.6g}; "
                 "change s_ref, s0 or the growth law"
             )
-        control = run.strategy.feedback(problem.system, reactor)
-        return Solution(control, run.time, _caveat(doubt, reactor, run), Choice(run.strategy, reactor.peaks))
+        control, details = run.strategy.feedback(problem.system, reactor), Choice(run.strategy, reactor.peaks)
+        return Solution(control, run.time, _caveat(doubt, reactor, run), details, iterations=tank.n_runs, starts=1)
 
 
 def _chosen(reactor: FedBatchReactor, peak: int) -> float:
     if peak > len(reactor.peaks):
         found = "no fixed peak" if reactor.growth.density_dependent else f"{len(reactor.peaks)} peak(s) below s_in"
-        raise Unsupported(f'there is no peak {peak}, for the law has {found}; use peak = "best"')
+        raise Unsupported(f'there is no peak {peak}, for the growth law has {found}; use peak = "best"')
     return reactor.peaks[peak - 1]
 
 
 def _best(tank: Tank, start: Array, in_doubt: bool) -> Run:
     reactor = tank.reactor
     at_once = tank.run(start, Strategy((FILL,)))
-    if _flat_out(reactor, at_once):
+    if _takes_the_filling_time(reactor, at_once):
         return at_once
     if not in_doubt:
         return fastest([*(best_chain(tank, start, peak) for peak in reactor.peaks), at_once])
@@ -93,9 +98,7 @@ def _best(tank: Tank, start: Array, in_doubt: bool) -> Run:
 def _doubt(reactor: FedBatchReactor, levels: tuple[float, ...]) -> str:
     """Return why the paper does not vouch for a feedback to these levels, or "" if it does."""
     if reactor.growth.density_dependent:
-        return (
-            "the law depends on biomass, so the arc held is where feed leaves mu unchanged; optimality is not assured"
-        )
+        return "mu depends on biomass, so the arc held is where feed leaves mu unchanged; optimality is not assured"
     if not (pump := strong_pump(reactor, levels)).holds:
         return (
             f"the pump is too weak for {pump.name} ({pump.detail}): "
@@ -111,11 +114,11 @@ def _doubt(reactor: FedBatchReactor, levels: tuple[float, ...]) -> str:
 def _caveat(doubt: str, reactor: FedBatchReactor, run: Run) -> str:
     if not doubt or run.time == 0:
         return ""
-    if _flat_out(reactor, run):
+    if _takes_the_filling_time(reactor, run):
         return f"{doubt} by the paper, but this is the filling time, which no control can beat"
     return doubt
 
 
-def _flat_out(reactor: FedBatchReactor, run: Run) -> bool:
+def _takes_the_filling_time(reactor: FedBatchReactor, run: Run) -> bool:
     filling = (reactor.v_max - float(run.path.step_states[0, 0, 1])) / reactor.q_max
-    return run.time <= filling * (1 + FLAT_OUT)
+    return run.time <= filling * (1 + SETTINGS.filling_tie)

@@ -12,20 +12,16 @@ import casadi as ca
 import numpy as np
 
 from chemobench.arrays import Array
+from chemobench.compile.tape import Tape
 from chemobench.core import Problem, System
-from chemobench.direct.arcs import detect_arcs
-from chemobench.direct.path import Path
-from chemobench.indirect.extremal import Extremal, Leg, Sketch
-from chemobench.indirect.hamiltonian import with_derivatives
-from chemobench.indirect.mesh import place_nodes
-from chemobench.indirect.smoothed import smoothed_flow
-from chemobench.numerics.tape import Tape
+from chemobench.direct.switching_structure import structure_of
+from chemobench.direct.transcription.solution import NlpSolution
+from chemobench.indirect.extremal import Extremal, ExtremalGuess
+from chemobench.indirect.flow import Leg, with_derivatives
+from chemobench.indirect.shooting import place_nodes
+from chemobench.indirect.smoothed_flow import smoothed_flow
 
-ASIDE = 1e-3  # of the shorter arc: how far from a switch the control is read on either side
-JUMP = 1e-4  # of the control's range: a smaller change makes no layer
-THIN = 15.0  # widths of a layer that must fit into the arcs beside it
-FEWEST_SEGMENTS = 60  # over the whole duration: the smoothed control drifts from a rough guess even on a bang arc
-WIDENING = 2.0  # of each segment over the last, away from a layer
+from .settings import LAYERS
 
 
 class Layer(NamedTuple):
@@ -35,14 +31,14 @@ class Layer(NamedTuple):
     rising: bool
 
 
-def layers_of(seed: Path) -> list[Layer]:
+def layers_of(coarse: NlpSolution) -> list[Layer]:
     """Return a layer halfway up each jump of a direct solution."""
     layers = []
-    for j, arcs in enumerate(detect_arcs(seed)):
+    for j, arcs in enumerate(structure_of(coarse)):
         for before, after in pairwise(arcs):
-            aside = ASIDE * min(before.end - before.start, after.end - after.start)
-            left, right = seed.sample(before.end + np.array([-aside, aside]))[1][:, j]
-            if abs(right - left) > JUMP * seed.problem.control_scales[j]:
+            aside = LAYERS.aside * min(before.length, after.length)
+            left, right = coarse.sample(before.end + np.array([-aside, aside])).controls[:, j]
+            if abs(right - left) > LAYERS.min_jump * coarse.problem.control_scales[j]:
                 layers.append(Layer(before.end, j, (left + right) / 2, right > left))
     return sorted(layers)
 
@@ -59,16 +55,14 @@ def found_again(layers: list[Layer], path: Extremal) -> list[Layer]:
     return sorted(moved.values())
 
 
-def thin(layers: list[Layer], leg: Leg, sketch: Sketch) -> list[Layer]:
+def thin(layers: list[Layer], leg: Leg, guess: ExtremalGuess) -> list[Layer]:
     """Keep the layers that are much thinner than the arcs beside them. A wide one moves freely, and may fade away."""
     if not layers:
         return []
-    gaps = np.diff([0.0, *(layer.time for layer in layers), sketch.t[-1]])
+    gaps = np.diff([0.0, *(layer.time for layer in layers), guess.t[-1]])
     room, times = np.minimum(gaps[:-1], gaps[1:]), np.array([layer.time for layer in layers])
-    rates = np.fmax.reduce(
-        [leg.stiffness(t, sketch.at(t)) for t in (times - ASIDE * room, times, times + ASIDE * room)]
-    )
-    return [layer for layer, widths in zip(layers, rates * room, strict=True) if widths > THIN]
+    rates = np.fmax.reduce([leg.stiffness(t, guess.at(t)) for t in times + np.outer([-1, 0, 1], LAYERS.aside * room)])
+    return [layer for layer, widths in zip(layers, rates * room, strict=True) if widths > LAYERS.thin]
 
 
 @lru_cache(maxsize=64)
@@ -87,19 +81,18 @@ def pinned_legs(problem: Problem, leg: Leg, state: str | None, layers: list[Laye
     for layer in layers:
         low, high = problem.control_bounds[layer.control]
         ratio = (layer.level - (low + high) / 2) / np.sqrt((layer.level - low) * (high - layer.level) + 1e-300)
-        legs.append(
-            Leg(leg.flow, leg.values, pin_tape(problem.system, state).bind(ratio, leg.values), (layer.control,))
-        )
+        pin = pin_tape(problem.system, state).bind(ratio, leg.values)
+        legs.append(Leg(leg.flow, leg.values, pin, (layer.control,)))
     return legs
 
 
-def node_times(leg: Leg, sketch: Sketch, start: float, end: float, haste: float) -> Array:
+def node_times(leg: Leg, guess: ExtremalGuess, start: float, end: float, stiffer: float) -> Array:
     """Return where the segments of a leg start: as its stiffness asks, and never much longer than a neighbour."""
-    times = np.append(start + (end - start) * place_nodes(leg, sketch, start, end, haste, FEWEST_SEGMENTS), end)
+    times = np.append(start + (end - start) * place_nodes(leg, guess, start, end, stiffer, LAYERS.min_segments), end)
     edges = np.array([start, end])
-    rates = haste * np.nan_to_num(leg.stiffness(edges, sketch.at(edges)))
+    rates = stiffer * np.nan_to_num(leg.stiffness(edges, guess.at(edges)))
     graded = [times]
     for edge, rate, room in zip(edges, rates, (times[1] - start, times[-2] - end), strict=True):
-        count = int(np.log(max(abs(room) * rate, 1.0)) / np.log(WIDENING))
-        graded.append(edge + room / WIDENING ** np.arange(1, count + 1))
+        count = int(np.log(max(abs(room) * rate, 1.0)) / np.log(LAYERS.widening))
+        graded.append(edge + room / LAYERS.widening ** np.arange(1, count + 1))
     return np.unique(np.concatenate(graded))[:-1]

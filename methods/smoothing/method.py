@@ -1,17 +1,19 @@
 """The method's options, and the way from a problem to a solution."""
 
 import math
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from chemobench.core import Problem, Solution
-from chemobench.direct.path import Path
+from chemobench.direct.transcription.solution import NlpSolution
 from chemobench.indirect.method import Indirect
-from chemobench.indirect.selection import best_from_seeds
-from chemobench.indirect.smoothed import smoothed_flow
+from chemobench.indirect.smoothed_flow import smoothed_flow
+from chemobench.indirect.solve import solve_by_shooting
 from chemobench.inputs import Positive
-from chemobench.reactors.fed_batch import FedBatchReactor
+from chemobench.reactors.fed_batch.model import FedBatchReactor
+from chemobench.search.multi_start import Counts
 
 from .alignment import switching_tape
 from .continuation import Smoothed, follow
@@ -20,7 +22,12 @@ from .layers import pin_tape
 
 
 class Smoothing(Indirect):
-    """Smooth the Hamiltonian with an extra control of size epsilon, shoot, and follow the solution as epsilon falls."""
+    """Smooth the Hamiltonian with an extra control of size epsilon, shoot, and follow the solution as epsilon falls.
+
+    >>> tank = chemobench.problem("biogas", growth="1.2*s/(7.1 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> round(chemobench.solve(tank, Smoothing(tolerance=1e-5)).objective, 4)
+    3.2235
+    """
 
     name: ClassVar[str] = "smoothing"
     extra: Literal["objective", "substrate"] = Field(
@@ -47,14 +54,12 @@ class Smoothing(Indirect):
         super().prepare(problem)
 
     def solve_finite(self, problem: Problem) -> Solution:
-        def polish(seed: Path) -> Smoothed:
-            return follow(Family(problem, seed, self._pushed), self.tolerance, self.epsilon)
+        def shoot(coarse: NlpSolution, counts: Counts) -> Smoothed:
+            return follow(Family(problem, coarse, self._pushed, counts), self.tolerance, self.epsilon)
 
-        best = best_from_seeds(problem, polish)
-        found = best.found
-        return Solution(
-            found.control, found.last.value, best.warning or found.warning, found, {"epsilon": found.last.epsilon}
-        )
+        solution = solve_by_shooting(problem, shoot)
+        last, message = solution.details.last, solution.message or solution.details.warning
+        return replace(solution, claimed=last.value, message=message, columns={"epsilon": last.epsilon})
 
     @property
     def _pushed(self) -> str | None:

@@ -12,101 +12,45 @@ Each name is imported when it is first used, so that the command line starts at 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from .api import Result, check_method, compare, method, problem, run, solve
-    from .api.uncertain import Uncertainty, uncertainty
-    from .core import (
-        Average,
-        Chain,
-        Controller,
-        Discounted,
-        Equations,
-        Feedback,
-        FirstEntry,
-        Fixed,
-        Free,
-        Method,
-        OpenLoop,
-        Phase,
-        Problem,
-        ProblemSpec,
-        Sampled,
-        Solution,
-        SwitchingLaw,
-        System,
-    )
-    from .errors import Infeasible, InputError, SolveError, Unsupported
-    from .fitting import fit
-    from .growth import Growth, GrowthLaw
-    from .inputs import Count, NonNegative, Number, Positive, Seed
-    from .plugins import register
-    from .referee import judge
+_HOMES = {
+    "api": "Result check_method compare method problem run solve",
+    "api.uncertain": "Uncertainty uncertainty",
+    "core.control": "Chain Controller Feedback OpenLoop Phase Sampled SwitchingLaw",
+    "core.method": "Method Solution",
+    "core.problem": "Average Discounted FirstEntry Fixed Free Problem ProblemSpec",
+    "core.system": "Equations System",
+    "errors": "Infeasible InputError SolveError Unsupported",
+    "fitting": "fit",
+    "growth": "Growth GrowthLaw",
+    "inputs": "Count NonNegative Number Positive Seed",
+    "plugins": "register",
+    "referee": "judge",
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+if TYPE_CHECKING:  # type checkers and editors read the same modules
+    from .api import *  # noqa: F403
+    from .api.uncertain import *  # noqa: F403
+    from .core import *  # noqa: F403
+    from .errors import *  # noqa: F403
+    from .fitting import fit as fit
+    from .growth import *  # noqa: F403
+    from .inputs import *  # noqa: F403
+    from .plugins import register as register
+    from .referee import judge as judge
 
     __version__: str
-
-__all__ = [
-    "Average",
-    "Chain",
-    "Controller",
-    "Count",
-    "Discounted",
-    "Equations",
-    "Feedback",
-    "FirstEntry",
-    "Fixed",
-    "Free",
-    "Growth",
-    "GrowthLaw",
-    "Infeasible",
-    "InputError",
-    "Method",
-    "NonNegative",
-    "Number",
-    "OpenLoop",
-    "Phase",
-    "Positive",
-    "Problem",
-    "ProblemSpec",
-    "Result",
-    "Sampled",
-    "Seed",
-    "Solution",
-    "SolveError",
-    "SwitchingLaw",
-    "System",
-    "Uncertainty",
-    "Unsupported",
-    "check_method",
-    "compare",
-    "fit",
-    "judge",
-    "method",
-    "problem",
-    "register",
-    "run",
-    "solve",
-    "uncertainty",
-]
-_HOMES = {  # every other name is in `core`
-    "api": ("Result", "check_method", "compare", "method", "problem", "run", "solve"),
-    "api.uncertain": ("Uncertainty", "uncertainty"),
-    "errors": ("Infeasible", "InputError", "SolveError", "Unsupported"),
-    "fitting": ("fit",),
-    "growth": ("Growth", "GrowthLaw"),
-    "inputs": ("Count", "NonNegative", "Number", "Positive", "Seed"),
-    "plugins": ("register",),
-    "referee": ("judge",),
-}
+else:
+    __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    if name not in __all__:
+    if name not in _HOME_OF:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    home = next((module for module, names in _HOMES.items() if name in names), "core")
-    return getattr(import_module(f"{__name__}.{home}"), name)
+    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted(_HOME_OF)

@@ -2,23 +2,30 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from .errors import InputError, did_you_mean
+from .errors import InputError, did_you_mean, shortened
 
 
 def _not_text_or_flag(value: object) -> object:
     if isinstance(value, bool | str | bytes):
-        raise ValueError(f"must be a number, not {_shown(value)}")
+        raise ValueError(f"must be a number, not {shortened(repr(value), 60)}")
     return value
+
+
+def _not_washout(biomass: float) -> float:
+    if biomass == 0:
+        raise ValueError("zero is washout, which no control can leave; give a positive biomass")
+    return biomass
 
 
 NUMERIC = BeforeValidator(_not_text_or_flag)
 Number = Annotated[float, Field(allow_inf_nan=False), NUMERIC]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), NUMERIC]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), NUMERIC]
+Biomass = Annotated[NonNegative, AfterValidator(_not_washout)]
 Count = Annotated[int, Field(gt=0), NUMERIC]
 Seed = Annotated[int, Field(ge=0), NUMERIC]
 
@@ -34,8 +41,8 @@ class Inputs(BaseModel):
         except ValidationError as error:
             raise InputError(_explain(type(self), error)) from None
 
-    def replace(self, **changes: Any) -> Any:
-        """Return a checked copy with some keys changed."""
+    def replace(self, **changes: Any) -> Self:
+        """Return a checked copy with the `changes` to its keys, as in `reactor.replace(x0=1)`."""
         given = {_key(type(self), name): getattr(self, name) for name in self.model_fields_set}
         return type(self)(**(given | changes))
 
@@ -49,11 +56,6 @@ class Inputs(BaseModel):
 
 def _key(model: type[BaseModel], name: str) -> str:
     return model.model_fields[name].alias or name
-
-
-def _shown(value: object) -> str:
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def _explain(model: type[BaseModel], error: ValidationError) -> str:
@@ -71,23 +73,19 @@ def _explain(model: type[BaseModel], error: ValidationError) -> str:
         return _reason(fault)
     # A value that may take several forms has one fault for each.
     reasons = dict.fromkeys(_reason(each) for each in faults if each["loc"][:1] == fault["loc"][:1])
-    message = f"key '{_path(fault['loc'])}': " + ", or ".join(reasons)
+    # pydantic adds its name for the branch of a union to the location.
+    path = [str(part) for part in fault["loc"] if "[" not in str(part) and part not in ("int", "float", "str", "bool")]
+    message = f"key '{'.'.join(path)}': " + ", or ".join(reasons)
     words = _words(fields[key].annotation) if key in fields else []
     if words and isinstance(fault["input"], str):
         message += f"; {did_you_mean(fault['input'], words)}"
     return message
 
 
-def _path(location: tuple[int | str, ...]) -> str:
-    """Join the keys of a location, without pydantic's names for the branches of a union."""
-    branches = {"int", "float", "str", "bool"}
-    return ".".join(str(part) for part in location if "[" not in str(part) and part not in branches)
-
-
 def _reason(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
-    return f"{fault['msg'].replace('Input should', 'must')}, not {_shown(fault['input'])}"
+    return f"{fault['msg'].replace('Input should', 'must')}, not {shortened(repr(fault['input']), 60)}"
 
 
 def _words(annotation: object) -> list[str]:

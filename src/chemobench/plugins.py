@@ -3,7 +3,7 @@
 import inspect
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from hashlib import sha256
@@ -13,18 +13,18 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal, TypeVar
 
-from .errors import InputError, did_you_mean
-from .neighbours import Neighbour, make_importable, read_neighbours
+from .errors import InputError, did_you_mean, located
+from .plugin_imports import ImportedModule, make_importable, read_imported_modules
 
-Kind = Literal["problem", "method", "study"]
-GROUPS: dict[Kind, str] = {
+PluginKind = Literal["problem", "method", "study"]
+GROUPS: dict[PluginKind, str] = {
     "problem": "chemobench.problems",
     "method": "chemobench.methods",
     "study": "chemobench.studies",
 }
 C = TypeVar("C", bound=type)
 
-_registered: dict[Kind, dict[str, Any]] = {kind: {} for kind in GROUPS}
+_registered: dict[PluginKind, dict[str, Any]] = {kind: {} for kind in GROUPS}
 _files: dict[str, "PluginFile"] = {}  # by the name of the module that each became
 
 
@@ -34,7 +34,7 @@ class PluginFile:
 
     path: Path
     source: str
-    neighbours: tuple[Neighbour, ...] = ()  # the modules beside it that it imports
+    imported_modules: tuple[ImportedModule, ...] = ()  # the modules beside it that it imports
 
     @classmethod
     def read(cls, path: str | Path) -> "PluginFile":
@@ -45,36 +45,39 @@ class PluginFile:
             raise InputError(f"{path}: cannot read the plug-in ({reason}); give the path of a Python file") from None
         resolved = Path(path).resolve()
         try:
-            return cls(resolved, source, read_neighbours(source, resolved.parent))
+            return cls(resolved, source, read_imported_modules(source, resolved.parent))
         except OSError as error:
             raise InputError(f"{path}: cannot read {error.filename}, which it imports ({error.strerror})") from None
 
     def load(self) -> tuple[type, ...]:
         """Run the file, register the problems and methods that it defines, and return them."""
-        make_importable(self.neighbours, self.path.parent)
+        make_importable(self.imported_modules, self.path.parent)
         found = _classes_of(self)
-        for each in found:
-            try:
+        with located(str(self.path)):
+            for each in found:
                 register(each)
-            except InputError as error:
-                raise InputError(f"{self.path}: {error}") from None
         return found
 
 
-def refuse_clashes(files: Sequence[PluginFile]) -> None:
-    """A process has one module of each name, so one plug-in would silently get the other's."""
-    first: dict[str, Neighbour] = {}
-    for each in (neighbour for file in files for neighbour in file.neighbours):
+def load_plugins(paths: Iterable[str | Path] | None) -> tuple[PluginFile, ...]:
+    """Read plug-in files, and register what they define."""
+    files = tuple(PluginFile.read(path) for path in paths or ())
+    first: dict[str, ImportedModule] = {}
+    for each in (module for file in files for module in file.imported_modules):
+        # A process has one module of each name, so one plug-in would silently get the other's.
         if (other := first.setdefault(each.module, each)).source != each.source:
             raise InputError(f"{other.path} and {each.path} are both imported as '{each.module}'; rename one of them")
+    for file in files:
+        file.load()
+    return files
 
 
-def names(kind: Kind) -> list[str]:
+def names(kind: PluginKind) -> list[str]:
     """Return the name of everything of one kind."""
     return [*_installed(kind), *_registered[kind]]
 
 
-def load(kind: Kind, name: str) -> Any:
+def load(kind: PluginKind, name: str) -> Any:
     """Return the `ProblemSpec` class, `Method` class or `Study` of that name."""
     if name in _registered[kind]:
         return _registered[kind][name]
@@ -83,7 +86,7 @@ def load(kind: Kind, name: str) -> Any:
     return _load_installed(kind, name)
 
 
-def module_of(kind: Kind, name: str) -> str:
+def module_of(kind: PluginKind, name: str) -> str:
     """Return the name of the module that defines something known, without loading it."""
     return str(_registered[kind][name].__module__) if name in _registered[kind] else _installed(kind)[name].module
 
@@ -93,13 +96,29 @@ def file_of(module: str) -> PluginFile | None:
     return _files.get(module)
 
 
-def is_local(kind: Kind, name: str) -> bool:
+def is_local(kind: PluginKind, name: str) -> bool:
     """Whether it comes from neither a package nor a plug-in file, so that no other process can load it."""
     return name in _registered[kind] and _registered[kind][name].__module__ not in _files
 
 
 def register(plugin: C) -> C:
-    """Make a `Method` or `ProblemSpec` class known by its name in this process. It also serves as a decorator."""
+    """Make a `Method` or `ProblemSpec` class known by its name in this process. It also serves as a decorator.
+
+    Args:
+        plugin: A class with a `name` that no other method or problem has.
+
+    Returns:
+        The same class.
+
+    >>> import chemobench
+    >>> @chemobench.register
+    ... class Batch(chemobench.Method):
+    ...     name = "batch"
+    ...     def solve(self, problem):
+    ...         return chemobench.Solution(chemobench.OpenLoop.constant(0.0))
+    >>> chemobench.method("batch")
+    Batch()
+    """
     kind, name = _kind_of(plugin), getattr(plugin, "name", None)
     if kind is None:
         raise InputError(f"{plugin!r} is not a subclass of chemobench.Method or chemobench.ProblemSpec")
@@ -114,7 +133,7 @@ def register(plugin: C) -> C:
 
 
 @cache
-def _installed(kind: Kind) -> dict[str, EntryPoint]:
+def _installed(kind: PluginKind) -> dict[str, EntryPoint]:
     points = sorted(entry_points(group=GROUPS[kind]), key=lambda point: not point.module.startswith("chemobench."))
     found: dict[str, EntryPoint] = {}
     for point in points:  # ours come first, so that no other package can take one of our names
@@ -123,7 +142,7 @@ def _installed(kind: Kind) -> dict[str, EntryPoint]:
 
 
 @cache
-def _load_installed(kind: Kind, name: str) -> Any:
+def _load_installed(kind: PluginKind, name: str) -> Any:
     point = _installed(kind)[name]
     try:
         plugin = point.load()
@@ -138,7 +157,7 @@ def _load_installed(kind: Kind, name: str) -> Any:
     return plugin
 
 
-def _kind_of(plugin: object) -> Kind | None:
+def _kind_of(plugin: object) -> PluginKind | None:
     from .core import Method, ProblemSpec
 
     if not isinstance(plugin, type):
@@ -148,7 +167,7 @@ def _kind_of(plugin: object) -> Kind | None:
 
 @cache
 def _classes_of(file: PluginFile) -> tuple[type, ...]:
-    texts = [f"{file.path}{file.source}".encode(), *(each.source for each in file.neighbours)]
+    texts = [f"{file.path}{file.source}".encode(), *(each.source for each in file.imported_modules)]
     module = ModuleType(f"chemobench_plugin_{sha256(b''.join(texts)).hexdigest()[:12]}")
     module.__file__ = str(file.path)
     sys.modules[module.__name__], _files[module.__name__] = module, file

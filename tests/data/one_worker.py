@@ -23,7 +23,7 @@ class Pause:
 if __name__ == "__main__":
     import one_worker
 
-    from chemobench.runner.worker import Worker
+    from chemobench.runner.workers.worker import Worker
 
     signal.signal(signal.SIGINT, lambda *details: None)
     os.close(0)  # as some batch systems do

@@ -17,10 +17,10 @@ Fault = Literal["none", "raise", "exit", "segfault", "hang", "print", "overflow"
 
 
 class Hold(chemobench.Method):
-    """Hold the control at a share of its range."""
+    """Hold the control at a fraction of its range."""
 
     name = "hold"
-    share: chemobench.NonNegative = Field(0.5, description="of the upper bound")
+    fraction: chemobench.NonNegative = Field(0.5, description="of the upper bound")
     fault: Fault = Field("none", description="how to misbehave")
     until: str | None = Field(None, description="misbehave only until this file exists")
     diary: str | None = Field(None, description="a file that gets the number of each process that misbehaves")
@@ -29,7 +29,7 @@ class Hold(chemobench.Method):
     def solve(self, problem):
         time.sleep(self.pause)
         fault = "none" if self.until and Path(self.until).exists() else self.fault
-        share = {"overflow": 2.0, "dice": np.random.rand()}.get(fault, self.share)  # noqa: NPY002
+        fraction = {"overflow": 2.0, "dice": np.random.rand()}.get(fault, self.fraction)  # noqa: NPY002
         match fault:
             case "raise":
                 raise ZeroDivisionError("on purpose")
@@ -41,7 +41,7 @@ class Hold(chemobench.Method):
                 self._hang()
             case "print":
                 os.write(1, b"chatter from native code\n")
-        return chemobench.Solution(chemobench.OpenLoop.constant(share * problem.control_bounds[0][1]))
+        return chemobench.Solution(chemobench.OpenLoop.constant(fraction * problem.control_bounds[0][1]))
 
     def _hang(self):
         """Start a helper process, then sleep in native code with the interpreter's lock held."""

@@ -11,7 +11,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-MOST_ROUNDS = 5
+MAX_ROUNDS = 5
 ENOUGH_SECONDS = 1.0  # of solving; after that no further round begins
 
 Record = dict[str, Any]
@@ -103,7 +103,7 @@ def serve_peer(builders: Mapping[str, Callable[[Any, Setting], Solve]]) -> None:
 def _schedule(cases: Sequence[Any], first_only: bool) -> Iterator[Any]:
     yield cases[0]
     began = cpu_seconds()
-    for _ in range(0 if first_only else MOST_ROUNDS):
+    for _ in range(0 if first_only else MAX_ROUNDS):
         yield from cases
         if cpu_seconds() - began > ENOUGH_SECONDS:
             return

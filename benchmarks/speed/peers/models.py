@@ -6,7 +6,7 @@ from typing import Any, Self
 
 
 @dataclass(frozen=True)
-class Model:
+class PeerModel:
     """Models that differ only in their start and in K are equal, so a peer can build once for all of them."""
 
     terms: tuple[tuple[float, float], ...]  # mu_max and 1/Ki of each term of a sum of Haldane laws
@@ -24,7 +24,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Biogas(Model):
+class Biogas(PeerModel):
     """The states are x and s."""
 
     s_in: float
@@ -38,7 +38,7 @@ class Biogas(Model):
 
 
 @dataclass(frozen=True)
-class FedBatch(Model):
+class FedBatch(PeerModel):
     """The states are s and V."""
 
     s_in: float

@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 
 from .harness import Answer, Pieces, Reader, Setting, Solve, serve_peer
-from .models import Biogas, FedBatch, Model
+from .models import Biogas, FedBatch, PeerModel
 
 DEGREE = 3
 NLP = {"expand": True, "print_time": False, "detect_simple_bounds": True, "error_on_fail": True}
@@ -16,7 +16,7 @@ NLP = {"expand": True, "print_time": False, "detect_simple_bounds": True, "error
 class _Mesh:
     """Two states at the collocation points, and one value of the control for each interval."""
 
-    def __init__(self, model: Model, setting: Setting, top: float) -> None:
+    def __init__(self, model: PeerModel, setting: Setting, top: float) -> None:
         self.opti = ca.Opti()
         self.opti.solver("ipopt", NLP, setting.ipopt)
         self.start = self.opti.parameter(2)
@@ -71,7 +71,7 @@ def _fed_batch(model: FedBatch, setting: Setting) -> ca.Function:
 def from_start(build: Callable[[Any, Setting], ca.Function]) -> Callable[[Any, Setting], Solve]:
     """Wrap the builder of a function from the start and K to the objective, the final time and the control's steps."""
 
-    def prepare(model: Model, setting: Setting) -> Solve:
+    def prepare(model: PeerModel, setting: Setting) -> Solve:
         function = build(model, setting)
 
         def solve() -> Reader:

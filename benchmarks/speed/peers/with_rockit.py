@@ -8,7 +8,7 @@ import numpy as np
 from rockit import DirectCollocation, FreeTime, MultipleShooting, Ocp
 
 from .harness import Setting, serve_peer
-from .models import Biogas, FedBatch, Model
+from .models import Biogas, FedBatch, PeerModel
 from .with_casadi import NLP, from_start
 
 
@@ -51,7 +51,7 @@ def _up_to(signal: Any, top: float) -> Any:
 
 
 def _function(
-    ocp: Ocp, model: Model, setting: Setting, half_saturations: Any, objective: Any, states: Any, control: float
+    ocp: Ocp, model: PeerModel, setting: Setting, half_saturations: Any, objective: Any, states: Any, control: float
 ) -> ca.Function:
     """The guesses go in as arguments, which builds several times faster than `set_initial` does."""
     start = ocp.parameter(2)

@@ -8,16 +8,16 @@ from chemobench import plugins
 from chemobench.core import Method, ProblemSpec
 from chemobench.errors import InputError
 from chemobench.inputs import Count, Inputs, Positive
-from chemobench.reports.results import COLUMNS, results_frame
+from chemobench.reports.tables.results import COLUMNS, results_frame
 from chemobench.runner.attempt import guarded_attempt
 from chemobench.runner.conformance import Conformance, check_conformance, example_problems
-from chemobench.runner.data_files import DataFiles
-from chemobench.runner.entrants import willing_entrants
-from chemobench.runner.rows import Outcome, rank
-from chemobench.runner.suite import Suite
-from chemobench.runner.suite_file import read_suite
+from chemobench.runner.rows import SolveOutcome, rank
+from chemobench.runner.suite.cases import Suite
+from chemobench.runner.suite.data_files import DataFiles
+from chemobench.runner.suite.reader import read_suite
 
-from .arguments import MethodLike, Methods, ProblemLike, Problems, Solver, Subject, solvers_of, subjects_of
+from . import arguments
+from .arguments import MethodLike, Methods, ProblemLike, Problems, methods_of, problems_of
 from .result import Result
 
 if TYPE_CHECKING:
@@ -31,36 +31,59 @@ class _Limits(Inputs):
 
 
 def problem(name: str, /, **keys: Any) -> ProblemSpec:
-    """Return a checked problem. The keys are those of a suite file, and `growth` may also be a Python function."""
+    """Return the problem `name` with its `keys` checked, or raise `InputError`.
+
+    The keys are those of a suite file (see `chemobench list`), and `growth` may also be a Python function.
+
+    >>> reactor = chemobench.problem("biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    """
     kind = plugins.load("problem", name)
     spec: ProblemSpec = kind(**DataFiles(Path.cwd()).resolve(kind, keys)[0])
     return spec
 
 
 def method(name: str, /, **options: Any) -> Method:
-    """Return a method with checked options."""
+    """Return the method `name` with its `options` checked (see `chemobench list`), or raise `InputError`.
+
+    >>> coarse = chemobench.method("casadi-collocation", intervals=20)
+    """
     made: Method = plugins.load("method", name)(**options)
     return made
 
 
 def solve(problem: ProblemLike, method: MethodLike, *, repeats: int = 1) -> Result:
-    """Solve one problem with one method, and referee the control. A failure is a status, never an exception."""
-    subjects, solvers = subjects_of(problem), solvers_of(method)
-    if len(subjects) != 1 or len(solvers) != 1:
-        raise InputError(f"solve takes one case and one method, not {len(subjects)} and {len(solvers)}; use compare")
-    return _solve(subjects[0], solvers[0], repeats)
+    """Solve one problem with one method, and referee the control. A failure is a status; bad input is `InputError`.
+
+    Args:
+        problem: what `chemobench.problem` returns, a `Problem`, a dictionary like a `[[case]]`, or a suite's path.
+        method: a name, a `Method` object or class, or a dictionary of `name`, `label` and options.
+        repeats: the number of timed solves; `solve_s` is their median.
+
+    >>> reactor = chemobench.problem("biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> chemobench.solve(reactor, "hjb-fixed-point")
+    <Result of hjb-fixed-point on biogas: ok, objective 2.6..., arcs 'max singular'>
+    """
+    cases, methods = problems_of(problem), methods_of(method)
+    if len(cases) != 1 or len(methods) != 1:
+        raise InputError(f"solve takes one case and one method, not {len(cases)} and {len(methods)}; use compare")
+    return _solve(cases[0], methods[0], repeats)
 
 
 def compare(problems: Problems, methods: Methods | None = None, *, repeats: int = 1) -> "pd.DataFrame":
-    """Return a row for each problem and method, with the columns of results.csv.
+    """Return a DataFrame with a row for each problem and method, and the columns of results.csv.
 
+    `problems` and `methods` are each one as `solve` takes it, a list, or a dictionary by label; `repeats` is as there.
     With no methods, each case takes those that its suite names, or else all that do not decline it.
+
+    >>> reactor = chemobench.problem("biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> chemobench.compare({"a": reactor, "b": reactor.replace(x0=1)}, "hjb-fixed-point").status.tolist()
+    ['ok', 'ok']
     """
-    chosen = None if methods is None else solvers_of(methods)
+    chosen = None if methods is None else methods_of(methods)
     rows = [
-        _solve(subject, solver, repeats).row
-        for subject in subjects_of(problems)
-        for solver in (_default_solvers(subject) if chosen is None else chosen)
+        _solve(case, each, repeats).row
+        for case in problems_of(problems)
+        for each in (case.default_methods() if chosen is None else chosen)
     ]
     return results_frame(rank([(row.heading, row.outcome) for row in rows]))
 
@@ -77,13 +100,29 @@ def run(
     plugins: Iterable[str | Path] = (),
     report: bool = True,
 ) -> "pd.DataFrame":
-    """Do what `chemobench run` does, in worker processes and with a stored result, and return the rows."""
-    from chemobench.reports.session import run_and_report
-    from chemobench.runner.engine import open_engine
-    from chemobench.runner.run import Settings, load_plugins
+    """Do what `chemobench run` does, in worker processes, and return results.csv as a DataFrame.
+
+    Args:
+        suite, out: the suite file, and the folder of the results. Stored results are reused, unless `fresh` is true.
+        jobs, scheduler: the number of worker processes, or the address of a Dask scheduler to use in their place.
+        timeout: the seconds that one solve may take.
+        repeats: the number of timed solves, in place of the suite's.
+        plugins: Python files that define further methods or problems.
+        report: whether to write report.html and the figures too.
+
+    >>> from pathlib import Path
+    >>> _ = Path("suite.toml").write_text('''methods = ["hjb-fixed-point"]
+    ... case = [{name="a", problem="biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5}]''')
+    >>> chemobench.run("suite.toml", "out", timeout=600, report=False).status.tolist()
+    ['ok']
+    """
+    from chemobench.plugins import load_plugins
+    from chemobench.reports.run_and_report import run_and_report
+    from chemobench.runner.run import RunSettings
+    from chemobench.runner.workers import open_engine
 
     _Limits(jobs=jobs, timeout=timeout, repeats=repeats)
-    settings = Settings(timeout, repeats, fresh, load_plugins(plugins))
+    settings = RunSettings(timeout, repeats, fresh, load_plugins(plugins))
     read = read_suite(suite)
     _check_workers_can_load(read)
     with open_engine(jobs, timeout, scheduler) as engine:
@@ -91,15 +130,21 @@ def run(
 
 
 def check_method(method: MethodLike, problems: Problems | None = None) -> Conformance:
-    """Check that a method keeps its contract, on some problems or else on the example of each known one."""
-    (solver,) = solvers_of(method)
-    chosen = example_problems() if problems is None else {each.name: each.problem for each in subjects_of(problems)}
-    return check_conformance(solver.method, chosen)
+    """Check that `method` keeps its contract on `problems`, or else on the example of each known problem.
+
+    Both take the forms that `compare` takes. The result is true if the method passed; print it for the findings.
+
+    >>> reactor = chemobench.problem("biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> findings = chemobench.check_method("hjb-fixed-point", reactor)
+    """
+    (checked,) = methods_of(method)
+    chosen = example_problems() if problems is None else {each.label: each.problem for each in problems_of(problems)}
+    return check_conformance(checked.method, chosen)
 
 
 def _check_workers_can_load(suite: Suite) -> None:
-    needed: set[tuple[plugins.Kind, str]] = {("problem", case.problem) for case in suite.cases}
-    needed |= {("method", entrant.name) for case in suite.cases for entrant in case.entrants}
+    needed: set[tuple[plugins.PluginKind, str]] = {("problem", case.problem) for case in suite.cases}
+    needed |= {("method", entry.name) for case in suite.cases for entry in case.entries}
     for kind, name in sorted(needed):
         if plugins.is_local(kind, name):
             raise InputError(
@@ -108,14 +153,10 @@ def _check_workers_can_load(suite: Suite) -> None:
             )
 
 
-def _default_solvers(subject: Subject) -> list[Solver]:
-    return subject.solvers or solvers_of([each.name for each in willing_entrants(subject.problem)[0]])
-
-
-def _solve(subject: Subject, solver: Solver, repeats: int) -> Result:
+def _solve(case: arguments.LabelledProblem, chosen: arguments.LabelledMethod, repeats: int) -> Result:
     _Limits(repeats=repeats)
-    tried = guarded_attempt(subject.problem, solver.method, repeats)
-    (row,) = rank([(subject.heading(solver), Outcome.of(subject.problem, tried, subject.columns, keep_trace=False))])
+    tried = guarded_attempt(case.problem, chosen.method, repeats)
+    (row,) = rank([(case.heading(chosen), SolveOutcome.of(case.problem, tried, case.columns, keep_trace=False))])
     shared = ("case", "method", "status", "objective", "claimed", "violation", "pmp_residual", "arcs", "message")
     return Result(
         **{name: COLUMNS[name](row) for name in (*shared, "gap", "setup_s", "solve_s", "online_s", "replay_error")},
@@ -123,8 +164,10 @@ def _solve(subject: Subject, solver: Solver, repeats: int) -> Result:
         switch_times=tried.verdict.switch_times,
         trajectory=tried.verdict.trajectory,
         solution=tried.solution,
-        problem=subject.problem,
+        problem=case.problem,
         verdict=tried.verdict,
         error=tried.error,
         row=row,
+        iterations=tried.solution.iterations if tried.solution else None,
+        starts=tried.solution.starts if tried.solution else None,
     )

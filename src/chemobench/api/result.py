@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Self
 
 from chemobench.core import Problem, Solution
 from chemobench.errors import SolveError
-from chemobench.numerics.trajectory import Trajectory
 from chemobench.referee import Status, Verdict
 from chemobench.runner.rows import GapFrom, Row, Trace
+from chemobench.simulation.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,7 +16,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The fields up to `message`, and the last three, mean what the columns of results.csv do."""
+    """One refereed solve. A figure that does not apply is None.
+
+    Attributes:
+        case, method, status, message, objective, claimed, gap, gap_from, violation, replay_error, pmp_residual, arcs,
+            switch_times, setup_s, solve_s, online_s, iterations, starts: as the columns of results.csv.
+        trajectory: the referee's replay: `.t` (n,), `.states` (n, states), `.controls` (n, controls), or `["s"]` (n,).
+        problem, solution, verdict, row: what the method was given and returned, and the referee's and runner's records.
+        error: a fault in the method's code, with its traceback.
+
+    >>> reactor = chemobench.problem("biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> substrate = chemobench.solve(reactor, "hjb-fixed-point").require_ok().trajectory["s"]
+    """
 
     case: str
     method: str
@@ -31,15 +42,17 @@ class Result:
     solve_s: float | None
     message: str
     switch_times: tuple[float, ...]
-    trajectory: Trajectory | None  # the referee's replay
-    solution: Solution | None  # what the method returned: `control` and `details`
+    trajectory: Trajectory | None
+    solution: Solution | None
     problem: Problem
     verdict: Verdict
-    error: BaseException | None  # a fault in the method's code, with its traceback
+    error: BaseException | None
     row: Row
     online_s: float | None = None
     gap_from: GapFrom | None = None
     replay_error: float | None = None
+    iterations: int | None = None
+    starts: int | None = None
 
     def require_ok(self) -> Self:
         """Return this result, or raise `SolveError` with the reason why it has no objective."""
@@ -48,15 +61,14 @@ class Result:
         return self
 
     def plot(self, path: str | Path | None = None) -> "Figure":
-        """Draw the states, controls, switching functions and phase plane. Given a path, also save the figure."""
-        from chemobench.reports import style
-        from chemobench.reports.case_figure import case_figure
+        """Draw the states, controls, switching functions and phase plane. Given a `path`, also save the figure."""
+        from chemobench.reports.figures import style
+        from chemobench.reports.figures.case_figure import case_figure
 
         if (trace := Trace.of(self.verdict)) is None:
             raise SolveError(f"there is no trajectory to plot, for the status is {self.status}: {self.message}")
-        figure = case_figure(
-            self.case, {self.method: trace}, {self.method: style.style_of(self.row.heading.method_name)}
-        )
+        look = style.style_of(self.row.heading.method_name)
+        figure = case_figure(self.case, {self.method: trace}, {self.method: look})
         if path is not None:
             style.save(figure, path)
         return figure

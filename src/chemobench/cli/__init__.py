@@ -8,6 +8,12 @@ __all__ = ["main"]
 
 
 def main() -> None:
+    """Run the `chemobench` command on the arguments in `sys.argv`, and exit with its status.
+
+    >>> import subprocess
+    >>> subprocess.check_output([sys.executable, "-c", "from chemobench.cli import main; main()", "--version"])[:10]
+    b'chemobench'
+    """
     sys.exit(run_interruptibly(_command))
 
 

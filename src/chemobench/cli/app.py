@@ -12,14 +12,10 @@ import typer
 import chemobench
 from chemobench.errors import InputError, SolveError
 
-from .check import check
-from .compare import compare
-from .diff import diff
 from .fit import fit
-from .listing import listing
-from .report import report
-from .reproduce import reproduce
-from .run import run
+from .plugin_commands import check, listing
+from .run import compare, reproduce, run
+from .stored_runs import diff, report
 from .uncertainty import uncertainty
 
 app = typer.Typer(
@@ -52,10 +48,10 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     try:
         app(arguments, prog_name="chemobench")
-    except SystemExit as ending:
-        return int(ending.code or 0)
+    except SystemExit as stop:
+        return int(stop.code or 0)
     except (InputError, SolveError, OSError) as error:
-        from chemobench.reports.text import one_line
+        from chemobench.reports.formatting import one_line
 
         print("error:", "\n".join(map(one_line, str(error).split("\n"))), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -30,26 +30,26 @@ def fit(
 ) -> None:
     """Fit growth laws to measured rates, and rank them."""
     from chemobench import fitting
-    from chemobench.reports import fits as shown
+    from chemobench.reports import growth_fits
 
     columns = {"substrate": substrate, "rate": rate, "biomass": biomass, "deviation": deviation}
     fits = fitting.fit(data, law, series=series, sheet=sheet, decimal=decimal, encoding=encoding, **columns)
     status = _save_figure(fits, out, f"{data.stem}.png") if out or not as_json else 0
     if as_json:
         print(*fits.measurements.notes, *fits.remarks(), sep="\n", file=sys.stderr)
-        print(json.dumps(shown.as_json(fits), indent=2))
+        print(json.dumps(growth_fits.as_json(fits), indent=2))
     else:
         encoding = sys.stdout.encoding or "utf-8"
-        print(shown.as_text(fits).encode(encoding, "backslashreplace").decode(encoding))
+        print(growth_fits.as_text(fits).encode(encoding, "backslashreplace").decode(encoding))
     raise Exit(status)
 
 
 def _save_figure(fits: "Fits", out: Path | None, name: str) -> int:
     """Return the exit status. On a full disk, the fits are still worth printing."""
     from chemobench.errors import InputError
-    from chemobench.reports import style
-    from chemobench.reports.fits import as_figure
-    from chemobench.runner.folder import is_full
+    from chemobench.reports.figures import style
+    from chemobench.reports.growth_fits import as_figure
+    from chemobench.runner.store.folder import is_full
 
     path = (out or _DEFAULT_OUT) / name
     try:

@@ -8,24 +8,23 @@ from typing import Any
 
 from chemobench import plugins
 from chemobench.core import ProblemSpec
-from chemobench.errors import InputError
+from chemobench.errors import InputError, located
 from chemobench.fitting import names_data_file
 from chemobench.growth import LAWS
 from chemobench.growth.formula import names_in
 from chemobench.reports.console import say
-from chemobench.reports.contents import as_keys
-from chemobench.runner.entrants import willing_entrants
-from chemobench.runner.provenance import plain_data
-from chemobench.runner.suite import Suite, located
-from chemobench.runner.suite_file import CASE_KEYS, parse_suite
-from chemobench.runner.sweep import value_at, with_value
-from chemobench.runner.toml_file import parse_toml
+from chemobench.reports.formatting import as_keys
+from chemobench.runner.store.provenance import plain_data
+from chemobench.runner.suite.cases import Suite, accepting_methods, keys_of
+from chemobench.runner.suite.reader import CASE_KEYS, parse_suite
+from chemobench.runner.suite.sweep import value_at, with_value
+from chemobench.runner.suite.toml_file import parse_toml
 
 _FLAG_OF_FIT = re.compile(r"--(substrate|rate|biomass|deviation|sheet|decimal|encoding)\b")  # only `fit` has these
 
 
 def one_case_suite(
-    problem: str, growth: str | None, fitting: Mapping[str, str | None], settings: Sequence[str], methods: Sequence[str]
+    problem: str, growth: str | None, law: str | None, series: str | None, settings: list[str], methods: list[str]
 ) -> Suite:
     if problem.endswith(".toml"):
         raise InputError(f"{problem} is a suite file, not a problem; use `chemobench run {problem}`")
@@ -33,11 +32,11 @@ def one_case_suite(
     given = ({} if growth is None else {"growth": _growth(growth)}) | dict(map(_assignment, settings))
     assumed = _assumed(kind, list(given))
     keys = assumed | {key: value for key, value in given.items() if key == "growth"}
-    own_keys = {*CASE_KEYS, *(field.alias or key for key, field in kind.model_fields.items())}
+    own_keys = {*CASE_KEYS, *keys_of(kind)}
     parameters = _parameters_of(keys.get("growth")) - own_keys
     for key, value in given.items():
         keys = _with_setting(keys, f"growth.{key}" if key in parameters else key, value)
-    for option, choice in fitting.items():
+    for option, choice in {"law": law, "series": series}.items():
         keys = keys if choice is None else _with_fit_option(keys, option, choice)
     _check_parameters_given(keys.get("growth"))
     if methods:
@@ -46,7 +45,7 @@ def one_case_suite(
     if assumed:
         as_used = {key: keys[key] for key in assumed}
         say(f"assuming {as_keys(plain_data(as_used))}; change any with --set KEY=VALUE")
-    return suite if suite.cases[0].entrants else _with_willing_methods(suite)
+    return suite if suite.cases[0].entries else _with_accepting_methods(suite)
 
 
 def _parse(problem: str, keys: Mapping[str, Any]) -> Suite:
@@ -59,7 +58,7 @@ def _parse(problem: str, keys: Mapping[str, Any]) -> Suite:
 
 
 def _parameters_of(growth: object) -> set[str]:
-    """Return the names of a law's parameters, which --set takes with or without `growth.` before them."""
+    """Return the names of a growth law's parameters, which --set takes with or without `growth.` before them."""
     if not isinstance(growth, Mapping):
         with located("key 'growth'"):
             return names_in(growth) if isinstance(growth, str) else set()
@@ -96,13 +95,13 @@ def _assumed(kind: type[ProblemSpec], given: Sequence[str]) -> dict[str, Any]:
     return {key: value for key, value in kind.example.items() if key not in covered}
 
 
-def _with_willing_methods(suite: Suite) -> Suite:
-    entrants, reasons = willing_entrants(suite.cases[0].spec().build())
-    if not entrants:
+def _with_accepting_methods(suite: Suite) -> Suite:
+    entries, reasons = accepting_methods(suite.cases[0].spec().build())
+    if not entries:
         raise InputError("no method takes this problem:\n" + "\n".join(f"  {n}: {why}" for n, why in reasons.items()))
     if reasons:
         say(f"leaving out the methods that decline it (name one with --method to see why): {', '.join(reasons)}")
-    return replace(suite, cases=tuple(replace(case, entrants=entrants) for case in suite.cases))
+    return replace(suite, cases=tuple(replace(case, entries=entries) for case in suite.cases))
 
 
 def _assignment(text: str) -> tuple[str, Any]:

@@ -35,18 +35,19 @@ Methods = Annotated[
     Option("--method", "-m", metavar="NAME", help="A method, or a table with options; by default, all that apply."),
 ]
 Growth = Annotated[
-    str | None, Option("--growth", metavar="FORMULA", help="A formula in s and x, a law's name, or a file of rates.")
+    str | None,
+    Option("--growth", metavar="FORMULA", help="A formula in s and x, a growth law's name, or a file of rates."),
 ]
-Settings = Annotated[
+Assignments = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="A key of the problem, such as x0=3 or growth.K=7.1.")
 ]
-Law = Annotated[str | None, Option("--law", metavar="NAME", help="The law to fit to a file of rates.")]
+Law = Annotated[str | None, Option("--law", metavar="NAME", help="The growth law to fit to a file of rates.")]
 Series = Annotated[str | None, Option("--series", metavar="NAME", help="One of the series in a file of rates.")]
 More = Annotated[list[str] | None, Argument(hidden=True, metavar="[VALUE]...")]
 
 
-def settings_and_methods(settings: Settings, methods: Methods, more: More) -> tuple[list[str], list[str]]:
-    """Share out the further values that followed one --set or --method."""
+def settings_and_methods(settings: Assignments, methods: Methods, more: More) -> tuple[list[str], list[str]]:
+    """Sort the further values that followed one --set or --method."""
     assignments = [word for word in more or () if "=" in word and not word.startswith("{")]
     names = [word for word in more or () if word not in assignments]
     return [*(settings or ()), *assignments], [*(methods or ()), *names]

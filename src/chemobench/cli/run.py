@@ -1,34 +1,90 @@
-"""chemobench run"""
+"""The commands that solve and store rows: run, compare and reproduce."""
 
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit, Option
 
-from .options import Fresh, Jobs, Out, Plugins, Repeats, Report, Timeout
+from . import options
+
+_OUT = Path("out")
+_JOBS = "By default, up to six cores."
+MAX_DEFAULT_JOBS = 6  # of `reproduce`: each takes a few hundred megabytes
 
 
 def run(
-    suite: Annotated[Path, typer.Argument(metavar="SUITE.toml", help="The cases and methods.")],
-    out: Out = None,
-    jobs: Jobs = 1,
-    timeout: Timeout = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask.distributed cluster.")] = None,
-    repeats: Repeats = None,
-    fresh: Fresh = False,
-    plugin: Plugins = None,
-    report: Report = True,
+    suite: Annotated[Path, Argument(metavar="SUITE.toml", help="The cases and methods.")],
+    out: options.Out = None,
+    jobs: options.Jobs = 1,
+    timeout: options.Timeout = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on a dask.distributed cluster.")] = None,
+    repeats: options.Repeats = None,
+    fresh: options.Fresh = False,
+    plugin: options.Plugins = None,
+    report: options.Report = True,
 ) -> None:
     """Run a suite file, or resume its run."""
-    from chemobench.runner.engine import open_engine
+    from chemobench.runner.workers import open_engine
 
     with open_engine(jobs, timeout, scheduler) as engine:
-        from chemobench.reports.session import run_and_report
-        from chemobench.reports.text import file_name
-        from chemobench.runner.run import Settings, load_plugins
-        from chemobench.runner.suite_file import read_suite
+        from chemobench.plugins import load_plugins
+        from chemobench.reports.formatting import file_name
+        from chemobench.reports.run_and_report import run_and_report
+        from chemobench.runner.run import RunSettings
+        from chemobench.runner.suite.reader import read_suite
 
-        settings = Settings(timeout, repeats, fresh, load_plugins(plugin))
+        settings = RunSettings(timeout, repeats, fresh, load_plugins(plugin))
         folder = out or Path("out", file_name(suite.stem))
         finished = run_and_report(read_suite(suite), folder, engine, settings, report)
-    raise typer.Exit(0 if all(row.outcome.acceptable for row in finished) else 1)
+    raise Exit(0 if all(row.outcome.acceptable for row in finished) else 1)
+
+
+def compare(
+    problem: Annotated[str, Argument(metavar="PROBLEM", help="A problem's name, as `list` shows it.")],
+    more: options.More = None,
+    growth: options.Growth = None,
+    law: options.Law = None,
+    series: options.Series = None,
+    settings: options.Assignments = None,
+    methods: options.Methods = None,
+    out: options.Out = None,
+    jobs: options.Jobs = 1,
+    timeout: options.Timeout = None,
+    repeats: options.Repeats = None,
+    fresh: options.Fresh = False,
+    plugin: options.Plugins = None,
+    report: options.Report = True,
+) -> None:
+    """Compare methods on one problem, with no suite file.
+
+    Keys that are left out take the problem's example values. One --set or --method may be followed by several values.
+    """
+    from chemobench.runner.workers import open_engine
+
+    with open_engine(jobs, timeout) as engine:
+        from chemobench.plugins import load_plugins
+        from chemobench.reports.formatting import file_name
+        from chemobench.reports.run_and_report import run_and_report
+        from chemobench.runner.run import RunSettings
+
+        from .one_case import one_case_suite
+
+        how = RunSettings(timeout, repeats, fresh, load_plugins(plugin))
+        suite = one_case_suite(problem, growth, law, series, *options.settings_and_methods(settings, methods, more))
+        finished = run_and_report(suite, out or Path("out", file_name(f"compare-{problem}")), engine, how, report)
+    raise Exit(0 if all(row.outcome.acceptable for row in finished) else 1)
+
+
+def reproduce(
+    studies: Annotated[list[str] | None, Argument(metavar="[STUDY]...", help="By default, all.")] = None,
+    out: Annotated[Path, Option("--out", "-o", metavar="DIR", help="Each study goes in DIR/STUDY.")] = _OUT,
+    jobs: Annotated[int | None, Option("--jobs", "-j", metavar="N", min=1, max=options.MAX_JOBS, help=_JOBS)] = None,
+    fresh: options.Fresh = False,
+) -> None:
+    """Reproduce the papers' tables and figures."""
+    from chemobench import plugins
+    from chemobench.reports.studies.reproduce import reproduce_all
+    from chemobench.runner.store.provenance import usable_cores
+
+    names = list(dict.fromkeys(studies or plugins.names("study")))
+    raise Exit(0 if reproduce_all(names, out, jobs or min(usable_cores(), MAX_DEFAULT_JOBS), fresh) else 1)

@@ -10,7 +10,6 @@ import numpy as np
 
 from chemobench.arrays import Array
 from chemobench.inputs import Inputs
-from chemobench.reactors.assumption import Assumption as Assumption
 
 from .system import System
 
@@ -19,14 +18,20 @@ Bounds = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Fixed:
-    """The problem ends at this time."""
+    """The problem ends at this `time`.
+
+    >>> horizon = Fixed(2.5)
+    """
 
     time: float
 
 
 @dataclass(frozen=True)
 class Free:
-    """The control chooses when the problem ends, within a range."""
+    """The control chooses the final time, between `lower` and `upper`.
+
+    >>> horizon = Free(1.0, 30.0)
+    """
 
     lower: float
     upper: float
@@ -34,19 +39,28 @@ class Free:
 
 @dataclass(frozen=True)
 class FirstEntry:
-    """The problem ends when the state first meets the target. Past `limit` the target counts as missed."""
+    """The problem ends when the state first meets the target. Past the time `limit` the target counts as missed.
+
+    >>> horizon = FirstEntry(limit=500.0)
+    """
 
     limit: float
 
 
 @dataclass(frozen=True)
 class Average:
-    """The objective is the limit of the running objective's mean over [0, T] as T grows."""
+    """An infinite horizon. The objective is the limit of the running objective's mean over [0, T] as T grows.
+
+    >>> horizon = Average()
+    """
 
 
 @dataclass(frozen=True)
 class Discounted:
-    """The objective is `rate` times the integral, over all time, of exp(-rate t) times the running objective."""
+    """An infinite horizon. The objective is `rate` times the integral of exp(-rate t) times the running objective.
+
+    >>> horizon = Discounted(rate=0.5)
+    """
 
     rate: float
 
@@ -56,7 +70,21 @@ Horizon = Fixed | Free | FirstEntry | Average | Discounted
 
 @dataclass(frozen=True)
 class Problem:
-    """Equations and numbers. It holds no reference value, and its time starts at zero."""
+    """An optimal control problem: equations and numbers. It holds no reference value, and its time starts at zero.
+
+    Attributes:
+        system, parameters, start: the equations, their p (n_parameters,), and x at time zero (states,).
+        control_bounds: (low, high) for each control.
+        horizon, sense: how the problem ends, and whether to "maximize" or "minimize".
+        state_scales: (states,), the typical size of each state. Violations are measured in these.
+        time_scale: the time over which the states change markedly.
+        state_bounds: empty, or (low, high) for each state: constraints that a control can break.
+        state_domain: empty, or (low, high) for each state: where the dynamics keep it, whatever the control.
+        reactor: a model of `chemobench.reactors`, for the methods that need its structure.
+
+    >>> system = System.build(["x"], ["u"], 0, lambda t, x, u, p: chemobench.Equations([u - x], running=x))
+    >>> problem = Problem(system, (), (1.0,), ((0.0, 2.0),), Fixed(5.0), "maximize", (1.0,), time_scale=1.0)
+    """
 
     system: System
     parameters: tuple[float, ...]
@@ -64,11 +92,11 @@ class Problem:
     control_bounds: Bounds
     horizon: Horizon
     sense: Literal["maximize", "minimize"]
-    state_scales: tuple[float, ...]  # the typical size of each state: violations are measured in these
-    time_scale: float  # the time over which the states change markedly
-    state_bounds: Bounds = ()  # empty, or one pair for each state: constraints that a control can break
-    state_domain: Bounds = ()  # empty, or one pair for each state: where the dynamics keep it, whatever the control
-    reactor: object = None  # a model of `chemobench.reactors`, for the methods that need its structure
+    state_scales: tuple[float, ...]
+    time_scale: float
+    state_bounds: Bounds = ()
+    state_domain: Bounds = ()
+    reactor: object = None
 
     @property
     def sign(self) -> float:
@@ -77,6 +105,7 @@ class Problem:
 
     @property
     def state_constrained(self) -> bool:
+        """Whether any of `state_bounds` is finite."""
         return any(math.isfinite(bound) for pair in self.state_bounds for bound in pair)
 
     @property
@@ -86,7 +115,7 @@ class Problem:
 
     @property
     def state_limits(self) -> Array:
-        """A row for each state: the least and the greatest value that its bounds and its domain leave."""
+        """(states, 2): the least and the greatest value that each state's bounds and its domain leave."""
         unlimited = [(-math.inf, math.inf)] * len(self.start)
         limits = np.array([each or unlimited for each in (self.state_bounds, self.state_domain)])
         return np.column_stack([limits[..., 0].max(axis=0), limits[..., 1].min(axis=0)])
@@ -99,30 +128,50 @@ class Problem:
     @property
     def control_scales(self) -> Array:
         """The range of each control; for an unbounded one, the size of the bound that it has, and at least 1."""
-        return np.array(
-            [
-                high - low
-                if 0 < high - low < math.inf
-                else max([1.0] + [abs(bound) for bound in (low, high) if math.isfinite(bound)])
-                for low, high in self.control_bounds
-            ]
-        )
+        sizes = [max([1.0, *(abs(bound) for bound in pair if math.isfinite(bound))]) for pair in self.control_bounds]
+        ranges = [high - low for low, high in self.control_bounds]
+        return np.array([each if 0 < each < math.inf else size for each, size in zip(ranges, sizes, strict=True)])
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """Whether the assumption `name` of a `paper`, given by its authors, `holds`.
+
+    `detail` says what it asks and, where it fails, the place or the figure.
+
+    >>> checked = Assumption("Mairet and Gouzé", "Condition (7)", False, "the set point must have y > 4; it has 3.6")
+    """
+
+    paper: str
+    name: str
+    holds: bool
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.paper}, {self.name} {'holds' if self.holds else 'fails'}: {self.detail}"
 
 
 class ProblemSpec(Inputs):
-    """The keys of one kind of problem. A plug-in subclasses this, with one described field for each key."""
+    """The keys of one kind of problem. A plug-in subclasses this, with a `name` and one described field for each key.
+
+    `example` holds what `chemobench compare` assumes for keys that are left out.
+
+    >>> reactor = chemobench.problem("biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> reactor.replace(x0=1).build().start
+    (1.0, 2.0)
+    """
 
     name: ClassVar[str]
-    example: ClassVar[Mapping[str, Any]] = {}  # what `chemobench compare` assumes for keys that are left out
+    example: ClassVar[Mapping[str, Any]] = {}
 
     @abstractmethod
     def build(self) -> Problem:
-        """Return the problem. A sweep calls this for each row, so cache the `System`."""
+        """Return the problem. A sweep calls this for each case, so cache the `System`."""
 
     def assumptions(self) -> tuple[Assumption, ...]:
         """Check the assumptions of the papers that treat this problem."""
         return ()
 
     def columns(self) -> dict[str, float]:
-        """Return figures to show beside every method's row, such as a proven bound on the optimum."""
+        """Return figures to show beside every method's result, such as a proven bound on the optimum."""
         return {}

@@ -4,42 +4,60 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
-from typing import Any
+from typing import TypeAlias
 
 import casadi as ca
+
+Expression: TypeAlias = ca.SX | float
 
 
 @dataclass(frozen=True)
 class Equations:
-    """CasADi expressions in the time t, states x, controls u and parameters p.
+    """CasADi expressions in the time t, states x, controls u and parameters p. Only `rates` and `running` may use u.
 
-    The objective is the integral of `running` plus `terminal` at the end. Rows of the target are divided by their
-    natural size, so that 1e-6 means a millionth.
+    Attributes:
+        rates: the time derivative of each state.
+        running, terminal: the objective is the integral of the first, plus the second at the end.
+        end_equal, end_below: the terminal conditions, each zero or at most zero at the end. Divide each by its natural
+            size, so that 1e-6 means a millionth.
+        outputs: what each sensor on the plant measures, by name.
+
+    >>> def equations(t, x, u, p): return Equations([u[0] - p[0] * x[0]], running=u[0] ** 2, end_equal=[x[0] - 1])
     """
 
-    rates: Sequence[Any]
-    running: Any = 0
-    terminal: Any = 0  # no u
-    end_equal: Sequence[Any] = ()  # each is zero at the end; no u
-    end_below: Sequence[Any] = ()  # each is at most zero at the end; no u
-    outputs: Mapping[str, Any] = field(default_factory=dict)  # what a sensor on the plant measures; no u
+    rates: Sequence[Expression]
+    running: Expression = 0
+    terminal: Expression = 0
+    end_equal: Sequence[Expression] = ()
+    end_below: Sequence[Expression] = ()
+    outputs: Mapping[str, Expression] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class System:
-    """The symbolic part of a problem. Cases that differ only in numbers share one, so cache work under it."""
+    """The symbolic part of a problem. Cases that differ only in numbers share one, so cache work under it.
+
+    Attributes:
+        states, controls, output_names, n_parameters: the names in the columns x, u and `outputs`, and the length of p.
+        rates, running: CasADi functions of (t, x, u, p), of the shapes (states, 1) and (1, 1).
+        terminal, target, outputs: CasADi functions of (t, x, p), of the shapes (1, 1), (n_target, 1) and (outputs, 1).
+        n_equal: how many of the `n_target` terminal conditions are equalities. They come first.
+        digest: a key that is equal for equal equations.
+
+    >>> system = System.build(["x"], ["u"], 0, lambda t, x, u, p: Equations([u - x], running=x))
+    """
 
     states: tuple[str, ...]
     controls: tuple[str, ...]
     n_parameters: int
     output_names: tuple[str, ...]
-    n_equal: int  # this many rows of `target` come first and are equalities
+    n_equal: int
     digest: str
-    rates: ca.Function = field(compare=False, repr=False)  # (t, x, u, p)
-    running: ca.Function = field(compare=False, repr=False)  # (t, x, u, p)
-    terminal: ca.Function = field(compare=False, repr=False)  # (t, x, p)
-    target: ca.Function = field(compare=False, repr=False)  # (t, x, p)
-    outputs: ca.Function = field(compare=False, repr=False)  # (t, x, p)
+    rates: ca.Function = field(compare=False, repr=False)
+    running: ca.Function = field(compare=False, repr=False)
+    terminal: ca.Function = field(compare=False, repr=False)
+    target: ca.Function = field(compare=False, repr=False)
+    outputs: ca.Function = field(compare=False, repr=False)
 
     @classmethod
     def build(
@@ -49,7 +67,7 @@ class System:
         n_parameters: int,
         equations: Callable[[ca.SX, ca.SX, ca.SX, ca.SX], Equations],
     ) -> "System":
-        """Trace `equations(t, x, u, p)`."""
+        """Trace `equations(t, x, u, p)`, given the names of the `states` and `controls`, and `n_parameters`."""
         t, x, u, p = _symbols(len(states), len(controls), n_parameters)
         model = equations(t, x, u, p)
         if len(model.rates) != len(states):
@@ -97,13 +115,13 @@ class System:
     def time_varying(self) -> bool:
         """Whether a rate, the running objective, the target or an output depends on t, or on a clock."""
         t, x, u, p = self.symbols()
-        rows = ca.vertcat(self.rates(t, x, u, p), self.running(t, x, u, p), self.target(t, x, p), self.outputs(t, x, p))
-        return bool(ca.depends_on(rows, ca.vertcat(t, *(x[i] for i in self.clocks))))
+        parts = self.rates(t, x, u, p), self.running(t, x, u, p), self.target(t, x, p), self.outputs(t, x, p)
+        return bool(ca.depends_on(ca.vertcat(*parts), ca.vertcat(t, *(x[i] for i in self.clocks))))
 
 
-def column(rows: Sequence[Any]) -> ca.SX:
+def column(entries: Sequence[Expression]) -> ca.SX:
     """Stack expressions and numbers into one dense column."""
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *rows))
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
 
 
 def digest_of(functions: Sequence[ca.Function]) -> str:

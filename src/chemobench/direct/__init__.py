@@ -1,1 +1,1 @@
-"""Direct collocation: guesses, meshes, the search for the global optimum, and refinement onto its arcs."""
+"""Direct collocation: what the two collocation methods share."""

@@ -1,63 +1,66 @@
 """What the collocation methods share: their options, and the way from a problem to a solution."""
 
+from collections.abc import Callable
+from dataclasses import asdict
+
 import casadi as ca
 from pydantic import Field
 
-from chemobench.core import Average, Discounted, Method, Problem, Solution
+from chemobench.core import Method, Problem, Solution
 from chemobench.errors import SolveError
 from chemobench.inputs import Count, Positive, Seed
-from chemobench.numerics.horizons import solved_at_start
+from chemobench.ocp.infinite_horizon import is_infinite, reason_to_decline
+from chemobench.ocp.scaling import Scaling
+from chemobench.reactors.fed_batch.biomass_state import with_biomass_state
+from chemobench.simulation.replay import solved_at_start
 
-from .finite import Effort, solve_finite
-from .infinite import solve_infinite
-from .programme import Transcribe
-from .refine import MOST_INTERVALS, ROUNDS, TOLERANCE, Refined
-from .unreduced import unreduced
-from .warm_up import warm_up
-
-ASTRAY = 1e-2  # of the objective's size: a simulation that is further from the mesh's value disowns the solution
+from .infinite_horizon import solve_infinite
+from .mesh_refinement.refine import Refined
+from .precompile import precompile
+from .settings import REFINEMENT
+from .solve import solve_finite
+from .transcription.mesh import Mesh
+from .transcription.nlp import Effort, Nlp
 
 
 class Collocation(Method):
     """Radau collocation with a multi-start and a mesh that moves onto the switches. A subclass transcribes."""
 
     intervals: Count | None = Field(
-        None, le=10 * MOST_INTERVALS, description="intervals of the first mesh; by default 16 or more, by problem"
+        None, le=6000, description="intervals of the first mesh; by default 16 or more, by problem"
     )
-    tolerance: Positive = Field(
-        TOLERANCE, lt=1, description="relative error of the objective at which refinement stops"
-    )
-    refinements: Seed = Field(ROUNDS, description="most meshes after the first; 0 keeps the first, with no switches")
+    tolerance: Positive = Field(1e-8, lt=1, description="relative error of the objective at which refinement stops")
+    refinements: Seed = Field(30, description="most meshes after the first; 0 keeps the first, with no switches")
     starts: Count | None = Field(None, le=1000, description="guesses to solve from; by default 2 to 8, by problem")
     seed: Seed = Field(0, description="seed of the guesses")
 
     def decline(self, problem: Problem) -> str | None:
-        if isinstance(problem.horizon, Average | Discounted) and not problem.system.autonomous:
-            return "over an infinite horizon it aims for a steady state, so the equations must be free of t"
-        return None
+        return reason_to_decline(problem)
 
     def prepare(self, problem: Problem) -> None:
-        warm_up(unreduced(problem))
+        precompile(with_biomass_state(problem))
 
-    def solve_with(self, problem: Problem, transcribe: Transcribe) -> Solution:
-        effort = Effort(transcribe, self.intervals, self.starts, self.seed, self.tolerance, self.refinements)
+    def effort(self, transcribe: Callable[[Scaling, Mesh], Nlp]) -> Effort:
+        return Effort(transcribe, self.intervals, self.starts, self.seed, self.tolerance, self.refinements)
+
+    def solve_with(self, problem: Problem, effort: Effort) -> Solution:
         if solution := solved_at_start(problem):
             return solution
         try:
-            if isinstance(problem.horizon, Average | Discounted):
-                return self._endless(problem, effort)
-            found = solve_finite(unreduced(problem), effort)
+            if is_infinite(problem):
+                return self._solve_infinite(problem, effort)
+            found = solve_finite(with_biomass_state(problem), effort)
         except SolveError as error:
             raise SolveError(f"{error}; {_advice(problem)}") from None
         _check_replay(found)
-        return Solution(found.path.control, found.path.objective, self._warning(found), found.path)
+        path = found.path
+        return Solution(path.control, path.objective, self._warning(found), path, **asdict(effort.counts))
 
-    def _endless(self, problem: Problem, effort: Effort) -> Solution:
-        found = solve_infinite(problem, effort)
-        notes = [f"a better steady state, worth {each.running:.8g}, was not reached" for each in found.passed_over]
-        if isinstance(problem.horizon, Discounted):
-            notes.append(self._warning(found.approach))
-        return Solution(found.control, found.objective, "; ".join(filter(None, notes)), found.approach.path)
+    def _solve_infinite(self, problem: Problem, effort: Effort) -> Solution:
+        control, objective, approach, passed_over = solve_infinite(problem, effort)
+        notes = [f"a better steady state, worth {each.running:.8g}, was not reached" for each in passed_over]
+        message = "; ".join(filter(None, [*notes, self._warning(approach) if problem.discount else ""]))
+        return Solution(control, objective, message, approach.path, **asdict(effort.counts))
 
     def _warning(self, found: Refined) -> str:
         if found.converged or not self.refinements:
@@ -70,8 +73,8 @@ class Collocation(Method):
 
 def _check_replay(found: Refined) -> None:
     """Refuse a control that does something else on the plant than on the mesh."""
-    path = found.path
-    if not found.converged and not abs(found.merit - path.merit) <= ASTRAY * max(path.size, path.scaling.size):
+    path, allowed = found.path, REFINEMENT.max_replay_error * max(found.path.size, found.path.scaling.size)
+    if not found.converged and not abs(found.merit - path.merit) <= allowed:
         raise SolveError(
             f"the control earns {path.objective:.6g} on the mesh but {path.problem.sign * found.merit:.6g} in a "
             "simulation; raise `intervals` and `refinements`, or if the plant is too unstable for an open-loop "

@@ -1,15 +1,18 @@
-"""The cells of a table, and the numbers that people write in them."""
+"""Sheets of cells, and the numbers that people write in them."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from chemobench.errors import InputError
 
 Cell = str | float  # a workbook's numbers arrive as floats; an empty cell is ""
+Rows = list[list[Cell]]
 Mark = Literal[".", ","]
+MAX_CELLS = 2_000_000
 UNCOMPUTED = "#UNCOMPUTED!"  # stands for a formula with no saved value; like #DIV/0!, it counts as a missing number
 
 _WRITTEN = {  # by decimal mark; the other mark, a space or an apostrophe may group the digits in threes
@@ -23,6 +26,26 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u201
 _OTHER_MARK: dict[Mark, Mark] = {".": ",", ",": "."}
 
 
+@dataclass(frozen=True)
+class Sheet:
+    """A text table, or one sheet of a workbook. Rows and columns are counted from zero."""
+
+    name: str  # empty for a text file
+    rows: Rows  # all equally long
+    separator: str = ""
+    note: str = ""  # what had to be assumed
+    hidden_rows: Collection[int] = ()
+    hidden_columns: Sequence[range] = ()
+    uncomputed: Sequence[tuple[int, int]] = ()  # the row and column of each formula with no saved value
+
+
+def padded(rows: Rows) -> Rows:
+    width = max(map(len, rows), default=0)
+    if width * len(rows) > MAX_CELLS:
+        raise InputError(f"the table has more than the limit of {MAX_CELLS:,} cells; keep only the measurements")
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
 def tidy(text: str) -> str:
     """Return a cell's text with plain digits, signs and spaces."""
     plain = text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
@@ -30,9 +53,7 @@ def tidy(text: str) -> str:
 
 
 def is_number(cell: Cell) -> bool:
-    if isinstance(cell, float):
-        return True
-    return bool(_WRITTEN["."].fullmatch(cell) or _WRITTEN[","].fullmatch(cell))
+    return isinstance(cell, float) or bool(_WRITTEN["."].fullmatch(cell) or _WRITTEN[","].fullmatch(cell))
 
 
 def is_label(cell: Cell) -> bool:
@@ -46,37 +67,31 @@ def decimal_marks(cells: Iterable[Cell]) -> set[Mark]:
     return {marks[0] for marks in proofs if len(marks) == 1}
 
 
-def read_numbers(cells: Sequence[Cell], chosen: Mark | None, elsewhere: set[Mark]) -> tuple[list[float], str]:
-    """Return a column's values, NaN where there is no number, and a sentence if a mark was read as grouping digits.
+def read_numbers(cells: Sequence[Cell], chosen: Mark | None, elsewhere: set[Mark], notes: list[str]) -> list[float]:
+    """Return a column's values, NaN where there is no number. Add a note if a mark is read as grouping digits.
 
     Where a cell can be read in two ways, the user's choice decides, then the column, then the marks proved elsewhere.
     """
     marks = {chosen} if chosen else decimal_marks(cells) or elsewhere
-    values, note = [], ""
+    values, grouped = [], []
     for cell in cells:
-        if isinstance(cell, float):
-            values.append(cell)
+        if isinstance(cell, float) or not (readings := _readings(cell)):
+            values.append(cell if isinstance(cell, float) else math.nan)
             continue
-        readings = _readings(cell)
-        written = next((mark for mark in _OTHER_MARK if mark in cell), None)
-        if written and len(readings) == 2:
+        mark = readings[0]
+        if len(readings) == 2 and (written := next((each for each in readings if each in cell), None)):
             if not marks and written == ",":
                 raise InputError(
                     f"'{cell}' may be {cell.replace(',', '.')} or {cell.replace(',', '')}; "
                     'name the decimal mark with --decimal , or --decimal . (in a suite, decimal = ",")'
                 )
-            if marks and written not in marks:
-                readings = [_OTHER_MARK[written]]
-                note = note or f"Read '{cell}' as {cell.replace(written, '')}; `decimal` sets the decimal mark."
-            else:
-                readings = [written]
-        values.append(_value(cell, readings[0]) if readings else math.nan)
-    return values, note
+            mark = written if written in marks or not marks else _OTHER_MARK[written]
+            if mark != written:
+                grouped.append(f"Read '{cell}' as {cell.replace(written, '')}; `decimal` sets the decimal mark.")
+        values.append(float(re.sub(f"[{_OTHER_MARK[mark]} ']", "", cell).replace(mark, ".")))
+    notes += grouped[:1]
+    return values
 
 
 def _readings(text: str) -> list[Mark]:
     return [mark for mark in _OTHER_MARK if _WRITTEN[mark].fullmatch(text)]
-
-
-def _value(text: str, mark: Mark) -> float:
-    return float(re.sub(f"[{_OTHER_MARK[mark]} ']", "", text).replace(mark, "."))

@@ -1,4 +1,4 @@
-"""Fitted laws with their uncertainty, ranked by AICc."""
+"""Fitted growth laws with their uncertainty, ranked by AICc."""
 
 import math
 from dataclasses import dataclass
@@ -14,26 +14,41 @@ from .least_squares import Estimate, estimate
 from .measurements import Measurements
 
 CONFIDENCE = 0.95
-LOOSEST = 10.0  # a parameter is not determined if its interval reaches beyond this factor of the estimate
+MAX_INTERVAL_FACTOR = 10.0  # an interval that reaches further from the estimate leaves a parameter undetermined
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """A fitted parameter: its `name`, `value` and `standard_error`, and whether the data have `determined` it.
+
+    `interval` is Student's 95% confidence interval, on the logarithm, so it holds no negative value.
+
+    >>> data = Measurements(s=np.array([1.0, 3, 7, 15]), mu=np.array([0.25, 0.5, 0.71, 0.83]))
+    >>> low, high = fit_laws(data, "monod").best().parameters[0].interval
+    """
+
     name: str
     value: float
     standard_error: float
-    interval: tuple[float, float]  # Student's, on the logarithm, so it holds no negative value
+    interval: tuple[float, float]
     determined: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """One law fitted to measurements."""
+    """The growth `law` called `name`, with its fitted `parameters`, of which those in `undetermined` are left open.
+
+    `rmse` is the root mean square error. `aicc` is Akaike's criterion, infinite where there are too few rows for it.
+    `estimate` is the Gaussian from which `draw` samples. `suite_line` is the line to paste into a suite file.
+
+    >>> data = Measurements(s=np.array([1.0, 3, 7, 15]), mu=np.array([0.25, 0.5, 0.71, 0.83]))
+    >>> drawn = fit_laws(data, "monod").best().draw(np.random.default_rng(0))
+    """
 
     law: GrowthLaw
     parameters: tuple[Parameter, ...]
     rmse: float
-    aicc: float  # infinite where there are too few rows for it
+    aicc: float
     estimate: Estimate
 
     @property
@@ -42,7 +57,7 @@ class Fit:
 
     @property
     def covariance(self) -> Array:
-        """The covariance of the parameters, to first order."""
+        """(parameters, parameters): their covariance, to first order."""
         return np.asarray(self.estimate.log_covariance * np.outer(self.law.values, self.law.values))
 
     @property
@@ -51,7 +66,7 @@ class Fit:
 
     @property
     def table(self) -> dict[str, Any]:
-        """The law as the key `growth` of a suite takes it."""
+        """The growth law as the key `growth` of a suite takes it."""
         return {"law": self.name, **self.law.parameters}
 
     @property
@@ -60,7 +75,7 @@ class Fit:
         return f'growth = {{ law = "{self.name}", {numbers} }}'
 
     def objection(self, s_max: float = math.inf) -> str:
-        """Return why the law should not be used for substrate up to `s_max` without being asked for, if anything."""
+        """Return why it should not be used for substrate up to `s_max` without being asked for, or an empty text."""
         if self.undetermined:
             return f"the data do not determine {', '.join(self.undetermined)}"
         if (limit := self.law.parameters.get("Sm", math.inf)) <= s_max and limit < math.inf:
@@ -68,7 +83,7 @@ class Fit:
         return ""
 
     def draw(self, random: np.random.Generator) -> GrowthLaw:
-        """Return a law drawn from the estimate's distribution, in which the logarithms are jointly normal."""
+        """Return a growth law drawn with the generator `random`, with jointly log-normal parameters."""
         spread, axes = np.linalg.eigh(self.estimate.covariance)
         root = axes * np.sqrt(np.maximum(spread, 0)) @ axes.T  # the symmetric root does not depend on the axes' signs
         values = self.estimate.parameters(self.estimate.coordinates + root @ random.standard_normal(len(root)))
@@ -77,19 +92,24 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """Every law that the measurements support, best first."""
+    """The growth laws that the `measurements` support, `ranked` by AICc. `skipped` pairs each other one with why.
+
+    >>> data = Measurements(s=np.array([1.0, 3, 7, 15]), mu=np.array([0.25, 0.5, 0.71, 0.83]))
+    >>> fit_laws(data).best(s_max=10).name
+    'monod'
+    """
 
     measurements: Measurements
     ranked: tuple[Fit, ...]
-    skipped: tuple[tuple[str, str], ...] = ()  # the other laws, each with the reason
+    skipped: tuple[tuple[str, str], ...] = ()
 
     def best(self, s_max: float = math.inf) -> Fit:
-        """Return the first fit that raises no objection; failing that, the first with the fewest parameters."""
+        """Return the first fit with no `objection` up to `s_max`; else the first with the fewest parameters."""
         simplest = min(self.ranked, key=lambda fit: len(fit.parameters))
         return next((fit for fit in self.ranked if not fit.objection(s_max)), simplest)
 
     def remarks(self, s_max: float = math.inf) -> list[str]:
-        """Return what the user should know about `best`."""
+        """Return what the user should know about `best(s_max)`."""
         best = self.best(s_max)
         passed = self.ranked[: self.ranked.index(best)]
         remarks = [f"Passed over {fit.name}, which ranks higher: {fit.objection(s_max)}." for fit in passed]
@@ -99,7 +119,11 @@ class Fits:
 
 
 def fit_laws(data: Measurements, law: str | None = None) -> Fits:
-    """Fit one law, or every law for which there are enough measurements."""
+    """Fit the growth `law` of that name, or else all that the `data` suffice for. Raise `InputError` if none fits.
+
+    >>> data = Measurements(s=np.array([1.0, 3, 7, 15]), mu=np.array([0.25, 0.5, 0.71, 0.83]))
+    >>> fits = fit_laws(data, "monod")
+    """
     if law is not None and law.lower() not in LAWS:
         raise InputError(f"unknown law '{law}'; {did_you_mean(law, LAWS)}")
     fits, skipped = [], []
@@ -139,16 +163,14 @@ def _fit(name: str, data: Measurements) -> Fit | None:
     rows, count = len(data.s), len(law.values)
     quantile = float(stdtrit(rows - count, (1 + CONFIDENCE) / 2))
     # Judged on the coordinates, which unlike Moser's K do not depend on the units.
-    loose = (quantile * np.sqrt(np.diag(found.covariance)) > math.log(LOOSEST)) | found.at_limit
+    loose = (quantile * np.sqrt(np.diag(found.covariance)) > math.log(MAX_INTERVAL_FACTOR)) | found.at_limit
     errors = np.sqrt(np.diag(found.log_covariance)).tolist()
     parameters = tuple(
         Parameter(key, value, value * error, _interval(value, math.inf if edge else quantile * error), not vague)
         for (key, value), error, vague, edge in zip(law.parameters.items(), errors, loose, found.at_limit, strict=True)
     )
-    rmse = found.units[0] * math.sqrt(
-        np.mean(((law(data.s, 1.0 if data.x is None else data.x) - data.mu) / found.units[0]) ** 2)
-    )
-    return Fit(law, parameters, rmse, _aicc(found, rows), found)
+    residuals = (law(data.s, 1.0 if data.x is None else data.x) - data.mu) / found.units[0]
+    return Fit(law, parameters, found.units[0] * math.sqrt(np.mean(residuals**2)), _aicc(found, rows), found)
 
 
 def _interval(value: float, log_width: float) -> tuple[float, float]:

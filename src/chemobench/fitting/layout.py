@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from string import ascii_uppercase
 
 from chemobench.errors import InputError
 
-from .cells import Cell, is_label, is_number
+from .cells import Cell, Rows, Sheet, is_label, is_number
 from .headings import Meaning, is_unit, meaning_of
-from .sheets import Rows, Sheet
 
-FEWEST_ROWS = 3  # fewer rows of numbers are a remark beside the measurements, and too few to fit
+MIN_ROWS = 3  # fewer rows of numbers are a remark beside the measurements, and too few to fit
 _PLACEHOLDER = re.compile(r"^(?:c|col|column|unnamed:) ?\d+$", re.IGNORECASE)  # what programs call a nameless column
 
 
@@ -41,7 +41,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     sheet: Sheet
     rows: range  # of the sheet, counted from zero
     columns: tuple[Column, ...]
@@ -60,22 +60,18 @@ class Table:
 
 
 def column_letter(index: int) -> str:
-    letters, number = "", index + 1
-    while number:
-        number, digit = divmod(number - 1, 26)
-        letters = chr(ord("A") + digit) + letters
-    return letters
+    return (column_letter(index // 26 - 1) if index >= 26 else "") + ascii_uppercase[index % 26]
 
 
-def find_tables(sheet: Sheet) -> list[Table]:
+def find_tables(sheet: Sheet) -> list[DataTable]:
     """Return the tables of a sheet, from top to bottom. Blocks side by side are columns of one table."""
     data = [k for k, row in enumerate(sheet.rows) if is_data(row)]
     numeric = sorted({j for k in data for j, cell in enumerate(sheet.rows[k]) if is_number(cell)})
     runs = list(_runs(sheet.rows, data, numeric))
     tops = [0] + [run[-1] + 1 for run in runs]
-    tables: list[Table] = []
+    tables: list[DataTable] = []
     for k, run in enumerate(runs):
-        if len(run) >= FEWEST_ROWS:
+        if len(run) >= MIN_ROWS:
             end = len(sheet.rows) if k == len(runs) - 1 else tops[k + 1]
             tables.append(_table(sheet, range(tops[k], run[0]), end, numeric, tables[-1] if tables else None))
     return tables
@@ -99,7 +95,7 @@ def _runs(rows: Rows, data: list[int], numeric: list[int]) -> Iterator[list[int]
     for place, (above, below) in enumerate(pairwise(data), start=1):
         between = rows[above + 1 : below]
         titled = any(_is_title(row) and all(cell == "" for cell in gap) for gap, row in pairwise(between))
-        if any(_is_header(row, numeric) for row in between) or (titled and len(data) - place >= FEWEST_ROWS):
+        if any(_is_header(row, numeric) for row in between) or (titled and len(data) - place >= MIN_ROWS):
             yield run
             run = []
         run.append(below)
@@ -111,11 +107,11 @@ def _is_title(row: list[Cell]) -> bool:
     return any(map(is_label, row)) and not any(map(is_number, row)) and not _is_comment(row)
 
 
-def _table(sheet: Sheet, lead: range, end: int, numeric: list[int], previous: Table | None) -> Table:
+def _table(sheet: Sheet, lead: range, end: int, numeric: list[int], previous: DataTable | None) -> DataTable:
     rows = sheet.rows
     header = _header(rows, lead, numeric)
-    gappy = (k for k in lead if any(map(is_number, rows[k])) and not any(map(is_label, rows[k])))
-    body = range(header.stop if header else next(gappy, lead.stop), end)
+    incomplete = (k for k in lead if any(map(is_number, rows[k])) and not any(map(is_label, rows[k])))
+    body = range(header.stop if header else next(incomplete, lead.stop), end)
     above = [k for k in range(lead.start, header.start if header else body.start) if _is_title(rows[k])]
     titles = [_PLACEHOLDER.sub("", str(cell)) for cell in rows[above[-1]]] if above else [""] * len(rows[0])
     columns = []
@@ -126,7 +122,7 @@ def _table(sheet: Sheet, lead: range, end: int, numeric: list[int], previous: Ta
         columns.append(Column(j, heading, titles[j], tuple("" if _is_comment(rows[k]) else rows[k][j] for k in body)))
     if header and sheet.separator == ",":
         _refuse_split_decimals(columns)
-    return Table(sheet, body, tuple(columns))
+    return DataTable(sheet, body, tuple(columns))
 
 
 def _header(rows: Rows, lead: range, numeric: list[int]) -> range:

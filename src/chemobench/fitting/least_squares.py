@@ -1,4 +1,4 @@
-"""Least squares for one named law, with no starting guess and in any units.
+"""Least squares for one named growth law, with no initial guess and in any units.
 
 The search runs over the logarithms of the parameters, in units taken from the data. Every law is mu_max times a
 shape, so mu_max is solved for exactly at each trial (variable projection), and a grid over the rest gives the starts.
@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,14 +17,23 @@ from chemobench.arrays import Array
 from chemobench.growth import LAWS
 from chemobench.growth.law import evaluate
 
-REACH = 1e6  # a concentration is sought up to this factor beyond the measured range
-FAR = 1e3  # and beyond this factor it has run off: the law has turned into a simpler one
-EXPONENTS = (0.02, 30.0)
-EXACT = 1e-9  # a smaller misfit, relative to the largest rate, is rounding
-_DRAGGED = 0.5  # the change in one coordinate that a unit change in another brings with it
-_STARTS = 4
-_GRID_POINTS = {1: 61, 2: 19, 3: 10}  # along each axis, by the number of axes
-_GRID_ROWS = 150  # of a long table, enough to find the starts
+from .layout import MIN_ROWS
+
+
+class FitSettings(NamedTuple):
+    # A concentration is sought on a grid up to the first factor beyond the measured range, and in all up to the third.
+    # Beyond the second it has run off: the growth law has turned into a simpler one.
+    range_factors: tuple[float, float, float] = (30.0, 1e3, 1e6)
+    exponents: tuple[float, float] = (0.02, 30.0)
+    min_misfit: float = 1e-9  # a smaller one, relative to the largest rate, is rounding
+    coupling: float = 0.5  # a coordinate runs off with another if a unit change in that one moves it by more
+    starts: int = 4
+    tolerance: float = 1e-14  # the valleys are flat, and a table must give the same digits in any order and units
+    grid_points: tuple[int, ...] = (61, 19, 10)  # along each of one, two or three axes
+    grid_rows: int = 150  # of a long table, enough to find the starts
+
+
+FIT = FitSettings()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,32 +70,35 @@ class Estimate:
         return np.asarray(slopes @ self.covariance @ slopes.T)
 
 
-def estimate(law: str, s: Array, mu: Array, x: Array | None = None, weights: Array | None = None) -> Estimate | None:
+def estimate(law: str, s: Array, mu: Array, x: Array | None, weights: Array | None) -> Estimate | None:
     """Return the best fit, or None if no positive mu_max does better than zero."""
     from scipy.optimize import least_squares
 
     fit = _Scaled(law, s, mu, x, weights)
-    tight = 1e-14  # the valleys are flat, and the same table must give the same digits in any order and units
+    tol = FIT.tolerance
     trials = [
-        least_squares(fit.residuals, start, fit.jacobian, fit.bounds, ftol=tight, xtol=tight, gtol=tight, max_nfev=150)
-        for start in fit.grid()[0][:_STARTS]
+        least_squares(fit.residuals, start, fit.jacobian, fit.bounds, ftol=tol, xtol=tol, gtol=tol, max_nfev=150)
+        for start in fit.grid()[0][: FIT.starts]
     ]
     z = min(trials, key=lambda trial: trial.cost).x
     shape, slopes, height = fit.curve(z)
     if not height > 0:
         return None
-    misfit = max(float(np.sum(fit.residuals(z) ** 2)), len(s) * EXACT**2)
+    misfit = max(float(np.sum(fit.residuals(z) ** 2)), len(s) * FIT.min_misfit**2)
     sensitivity = height * np.column_stack([shape, slopes])
     covariance = misfit / (len(s) - 1 - len(z)) * _inverse_gram(sensitivity)
     ran_off = np.append(False, (z <= fit.plausible[0]) | (z >= fit.plausible[1]))
-    # What is dragged along is as arbitrary: on a straight line, mu_max runs off with K.
-    at_limit = tuple(bool((row > _DRAGGED).any()) for row in np.abs(covariance / np.diag(covariance))[:, ran_off])
+    # What is coupled to it is as arbitrary: on a straight line, mu_max runs off with K.
+    at_limit = tuple(bool((row > FIT.coupling).any()) for row in np.abs(covariance / np.diag(covariance))[:, ran_off])
     return Estimate(law, np.append(math.log(height), z), covariance, fit.units, at_limit, misfit)
 
 
-def rough_misfit(law: str, s: Array, mu: Array) -> float:
-    """Return the share of the variance of mu that the best curve of a coarse grid leaves unexplained."""
-    fit = _Scaled(law, s, mu, None, None)
+def haldane_misfit(s: Array, mu: Array) -> float:
+    """Return the fraction of the variance of mu that the best of a grid of Haldane curves leaves unexplained."""
+    valid = s >= 0
+    if valid.sum() < max(MIN_ROWS, 0.9 * len(s)) or not (s > 0).any() or np.ptp(mu[valid]) == 0:
+        return math.inf
+    fit = _Scaled("haldane", s[valid], mu[valid], None, None)
     return float(fit.grid()[1] / np.var(fit.mu))
 
 
@@ -139,9 +152,9 @@ class _Scaled:
 
     def grid(self) -> tuple[Array, float]:
         """Return the grid's local minima, best first, and the best mean square."""
-        count = _GRID_POINTS[len(self.likely[0])]
+        count = FIT.grid_points[len(self.likely[0]) - 1]
         points = np.array(list(product(*np.linspace(self.likely[0], self.likely[1], count).T)))
-        rows = np.unique(np.linspace(0, len(self.s) - 1, _GRID_ROWS).round().astype(int))
+        rows = np.unique(np.linspace(0, len(self.s) - 1, FIT.grid_rows).round().astype(int))
         shapes = evaluate(self.shape, self.s[rows], self.x[rows], points[:, None])[0]
         shapes, mu = shapes * self.weights[rows], self.mu[rows]
         heights = np.maximum(shapes @ mu, 0) / _squared(shapes)
@@ -161,9 +174,9 @@ def _squared(shapes: Array) -> Array:
 def _ranges(name: str, low: float, high: float) -> list[tuple[float, float]]:
     """Return where a coordinate is likely, plausible and allowed, given the logarithms of the measured range."""
     if name == "n":
-        least, most = np.log(EXPONENTS)
-        return [(math.log(0.2), math.log(8)), (least + 0.01, most - 0.01), (least, most)]
-    likely, far, reach = math.log(30), math.log(FAR), math.log(REACH)
+        lower, upper = np.log(FIT.exponents)
+        return [(math.log(0.2), math.log(8)), (lower + 0.01, upper - 0.01), (lower, upper)]
+    likely, far, reach = map(math.log, FIT.range_factors)
     if name == "Sm":  # the law is undefined above it
         return [(high + 0.01, high + likely), (high + 1e-6, high + far), (high + 1e-9, high + reach)]
     return [(low - likely, high + likely), (low - far, high + far), (low - reach, high + reach)]

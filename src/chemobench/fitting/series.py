@@ -13,14 +13,17 @@ from chemobench.inputs import Inputs
 
 from .cells import is_number
 from .headings import Role
-from .layout import FEWEST_ROWS, Column, Table
+from .layout import MIN_ROWS, Column, DataTable
 
-_MOST_LISTED = 40
-_MOST_SERIES = 10_000
+_MAX_LISTED = 40
+_MAX_SERIES = 10_000
 
 
 class Choices(Inputs):
-    """How to read a file. A column is named by its heading, its letter or its number."""
+    """How to read a file. A column is named by its heading, its letter or its number.
+
+    >>> choices = Choices(substrate="Glucose", rate="C", decimal=",")
+    """
 
     series: str | int | None = Field(None, description="which of several series: its title, its number, or 'all'")
     substrate: str | int | None = Field(None, description="the column of substrate concentrations")
@@ -36,7 +39,7 @@ class Choices(Inputs):
 class Series:
     """One set of measurements: two columns of a table, or the rows of them that carry one label."""
 
-    table: Table
+    table: DataTable
     substrate: Column
     rate: Column
     title: str = ""
@@ -49,7 +52,7 @@ class Series:
         return (f"{self.title[:60]!r}: " if self.title else "") + place + (f" of sheet {sheet!r}" if sheet else "")
 
 
-def choose_series(tables: Sequence[Table], choices: Choices) -> list[Series]:
+def choose_series(tables: Sequence[DataTable], choices: Choices) -> list[Series]:
     """Return the one series that the file and the choices leave, or all of them if the user pools them."""
     found = [part for table in tables for series in _pairs(table, choices) for part in _by_group(series)]
     if not found:
@@ -64,14 +67,14 @@ def choose_series(tables: Sequence[Table], choices: Choices) -> list[Series]:
     ):
         if wanted and len(matches) == 1:
             return matches
-    lines = [f"  {k}. {each}" for k, each in enumerate(found[:_MOST_LISTED], start=1)]
-    lines += [f"  and {len(found) - _MOST_LISTED} more"] * (len(found) > _MOST_LISTED)
+    lines = [f"  {k}. {each}" for k, each in enumerate(found[:_MAX_LISTED], start=1)]
+    lines += [f"  and {len(found) - _MAX_LISTED} more"] * (len(found) > _MAX_LISTED)
     fault = f"'{choices.series}' does not name one series" if wanted else f"the file holds {len(found)} series"
     remedy = "pick one by number or title with --series (in a suite, series = 1), or pool them with --series all"
     raise InputError("\n".join([f"{fault}; {remedy}:", *lines]))
 
 
-def companion(series: Series, role: Literal["biomass", "deviation"], name: str | int | None) -> Column | None:
+def extra_column(series: Series, role: Literal["biomass", "deviation"], name: str | int | None) -> Column | None:
     """Return the further column that the user names or, for the biomass, the only one with such a heading."""
     table = series.table
     if name is None:
@@ -82,7 +85,7 @@ def companion(series: Series, role: Literal["biomass", "deviation"], name: str |
     return min(found, key=lambda column: (column.index < series.rate.index, abs(column.index - series.rate.index)))
 
 
-def _pairs(table: Table, choices: Choices) -> list[Series]:
+def _pairs(table: DataTable, choices: Choices) -> list[Series]:
     substrates, rates = _best(table.columns, "substrate"), _best(table.columns, "rate")
     given = [None if name is None else table.find(str(name)) for name in (choices.substrate, choices.rate)]
     if [] in given:
@@ -96,14 +99,14 @@ def _pairs(table: Table, choices: Choices) -> list[Series]:
         spare = [column for column in _unexplained(table) if column not in substrates + rates]
         if not substrates and not rates:
             return [Series(table, spare[0], spare[1], in_known_order=False)] if len(spare) == 2 else []
-        pairs = [(s, mu) for s, mu in islice(product(substrates or spare, rates or spare), _MOST_SERIES) if s != mu]
+        pairs = [(s, mu) for s, mu in islice(product(substrates or spare, rates or spare), _MAX_SERIES) if s != mu]
     uses = Counter(s.index for s, _ in pairs)  # one column of substrate may serve several species
     return [
         Series(table, s, mu, mu.title or mu.heading if uses[s.index] > 1 else s.title or mu.title) for s, mu in pairs
     ]
 
 
-def _blocks(table: Table, substrates: list[Column], rates: list[Column]) -> list[tuple[Column, Column]]:
+def _blocks(table: DataTable, substrates: list[Column], rates: list[Column]) -> list[tuple[Column, Column]]:
     """Pair the columns of blocks that stand side by side: each rate with the substrate of its own block."""
     if len(substrates) == len(rates):
         return list(zip(substrates, rates, strict=True))
@@ -129,7 +132,7 @@ def _best(columns: Sequence[Column], role: Role) -> list[Column]:
     return [column for column in fitting if column.meaning.certainty == surest]
 
 
-def _unexplained(table: Table) -> list[Column]:
+def _unexplained(table: DataTable) -> list[Column]:
     """Return the columns of numbers that could be anything: not constant, and not the row labels of a data frame."""
     varying = [each for each in table.columns if each.numeric and len(set(filter(is_number, each.cells))) > 1]
     named = [column for column in varying if column.heading]
@@ -140,26 +143,23 @@ def _by_group(series: Series) -> list[Series]:
     """Part a long table in which a column names the species of each row."""
     for column in series.table.columns:
         labels = Counter(cell for cell, rate in zip(column.cells, series.rate.cells, strict=True) if is_number(rate))
-        if column.meaning.role == "group" and len(labels) > 1 and max(labels.values()) >= FEWEST_ROWS:
+        if column.meaning.role == "group" and len(labels) > 1 and max(labels.values()) >= MIN_ROWS:
             return [replace(series, title=str(label), group=column) for label in labels]
     return [series]
 
 
-def _ask_for_columns(tables: Sequence[Table], choices: Choices) -> str:
+def _ask_for_columns(tables: Sequence[DataTable], choices: Choices) -> str:
     for key, name in (("substrate", choices.substrate), ("rate", choices.rate)):
         if name is not None and not any(table.find(str(name)) for table in tables):
             return f"`{key}`: {_no_such_column(str(name), tables)}"
+    columns = dict.fromkeys(str(column) for table in tables for column in table.columns if column.numeric)
+    listed = ", ".join(islice(columns, _MAX_LISTED))
     return (
-        f"cannot tell which column holds the substrate and which the growth rate, among {_listed(tables)}; "
+        f"cannot tell which column holds the substrate and which the growth rate, among {listed}; "
         'name two different ones, as in --substrate A --rate B (in a suite, substrate = "A", rate = "B")'
     )
 
 
-def _no_such_column(name: str, tables: Sequence[Table]) -> str:
+def _no_such_column(name: str, tables: Sequence[DataTable]) -> str:
     names = [column.heading or column.letter for table in tables for column in table.columns if column.numeric]
-    return f"there is no column '{name}'; {did_you_mean(name, names[:_MOST_LISTED])}"
-
-
-def _listed(tables: Sequence[Table]) -> str:
-    columns = dict.fromkeys(str(column) for table in tables for column in table.columns if column.numeric)
-    return ", ".join(islice(columns, _MOST_LISTED))
+    return f"there is no column '{name}'; {did_you_mean(name, names[:_MAX_LISTED])}"

@@ -1,7 +1,8 @@
-"""The named laws, and every form in which a user may give a law."""
+"""The named growth laws, and every form in which a user may give one."""
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Annotated, Any
 
@@ -25,10 +26,16 @@ _SUM = 'write a sum as a list of laws, as in [{ law = "monod", mu_max = 1, K = 2
 
 
 def named_law(law: str, /, **parameters: object) -> GrowthLaw:
-    """Return a law of the catalogue, as in `named_law("monod", mu_max=1.2, K=7.1)`."""
+    """Return the growth `law` of that name in `LAWS`, with its positive `parameters`, or raise `InputError`.
+
+    >>> monod = named_law("monod", mu_max=1.2, K=7.1)
+    """
     name = law.lower()
     if name not in LAWS:
-        raise InputError(f"unknown law '{law}'; {_law_remedy(law)}")
+        if all(term.strip() in LAWS for term in name.split("+")):
+            raise InputError(f"unknown law '{law}'; {_SUM}")
+        remedy = "give a formula under the key 'formula'" if set(law) & set("*/(") else did_you_mean(law, LAWS)
+        raise InputError(f"unknown law '{law}'; {remedy}")
     kinetics = LAWS[name]
     for key in parameters:
         if key not in kinetics.parameters:
@@ -41,14 +48,11 @@ def named_law(law: str, /, **parameters: object) -> GrowthLaw:
     return GrowthLaw(kinetics, tuple(_number(key, parameters[key]) for key in kinetics.parameters), name)
 
 
-def _law_remedy(law: str) -> str:
-    if all(term.strip().lower() in LAWS for term in law.split("+")):
-        return _SUM
-    return "give a formula under the key 'formula'" if set(law) & set("*/(") else did_you_mean(law, LAWS)
+def as_growth(given: object) -> GrowthLaw:
+    """Return the growth law that is `given` as a formula, a table, a list of terms or a Python function.
 
-
-def as_growth(given: Any) -> GrowthLaw:
-    """Return the law that a formula, a table, a list of terms or a Python function describes."""
+    >>> total = as_growth([{"law": "monod", "mu_max": 1.2, "K": 7.1}, "0.1*s"])
+    """
     if isinstance(given, GrowthLaw):
         return given
     if isinstance(given, str):
@@ -95,9 +99,7 @@ def _from_table(table: dict[str, Any]) -> GrowthLaw:
 
 
 def _number(key: str, value: object) -> float:
-    try:
+    with suppress(OverflowError):
         if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
             return float(value)
-    except OverflowError:
-        pass
     raise InputError(f"parameter '{key}' must be a finite number, not {str(value)[:40]!r}")

@@ -12,18 +12,18 @@ import re
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple, NoReturn, cast
+from typing import NamedTuple, NoReturn, cast
 
 import casadi as ca
 
-from chemobench.errors import InputError, did_you_mean
+from chemobench.errors import InputError, did_you_mean, shortened
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 100
 
 _SMOOTH = ("exp", "log", "log10", "log1p", "expm1", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf")
 _HYPERBOLIC = ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., ca.SX], int]] = {
     **{name: (getattr(ca, name), 1) for name in _SMOOTH + _HYPERBOLIC},
     "ln": (ca.log, 1),
     "abs": (ca.fabs, 1),
@@ -48,17 +48,20 @@ class _Token(NamedTuple):
     column: int
 
 
-def parse_formula(text: str, symbols: Mapping[str, Any]) -> ca.SX:
-    """Return the expression that `text` spells, with each name taken from `symbols`."""
+def parse_formula(text: str, symbols: Mapping[str, ca.SX | float]) -> ca.SX:
+    """Return the CasADi expression that `text` spells, with each name taken from `symbols`, or raise `InputError`.
+
+    >>> parse_formula("s/(K + s)", {"s": 1, "K": 3})
+    SX(0.25)
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}; shorten it")
-    return _Parser(text, symbols).whole()
+    return _Parser(text, symbols).sum_until("")
 
 
 def names_in(text: str) -> set[str]:
     """Return the names that a formula uses as values, not as functions."""
-    tokens = _tokens(text)
-    return {this.text for this, after in pairwise(tokens) if this.kind == "name" and after.text != "("}
+    return {this.text for this, after in pairwise(_tokens(text)) if this.kind == "name" and after.text != "("}
 
 
 def rename(text: str, new_names: Mapping[str, str]) -> str:
@@ -67,22 +70,21 @@ def rename(text: str, new_names: Mapping[str, str]) -> str:
 
 
 def _tokens(text: str) -> list[_Token]:
-    found = [
-        _Token(each.lastgroup or "", each[0], each.start() + 1) for each in _TOKEN.finditer(text.translate(_TYPESET))
-    ]
+    matches = _TOKEN.finditer(text.translate(_TYPESET))
+    found = [_Token(each.lastgroup or "", each[0], each.start() + 1) for each in matches]
     return [*found, _Token("end", "", len(text) + 1)]
 
 
 class _Parser:
-    def __init__(self, text: str, symbols: Mapping[str, Any]) -> None:
+    def __init__(self, text: str, symbols: Mapping[str, ca.SX | float]) -> None:
         self.text = text
-        self.symbols = ChainMap(cast(dict[str, Any], symbols), CONSTANTS)  # no copy: there may be thousands
+        self.symbols = ChainMap(cast(dict[str, ca.SX | float], symbols), CONSTANTS)  # no copy: there may be thousands
         self.pending = _tokens(text)[::-1]
         self.depth = 0
 
-    def whole(self) -> ca.SX:
+    def sum_until(self, closing: str) -> ca.SX:
         value = self.sum()
-        self.expect("")
+        self.expect(closing)
         return value
 
     def sum(self) -> ca.SX:
@@ -118,16 +120,12 @@ class _Parser:
         if token.kind == "number":
             return self.apply(token, ca.SX, float(token.text))
         if token.text == "(":
-            value = self.sum()
-            self.expect(")")
-            return value
+            return self.sum_until(")")
         if token.kind != "name":
             found = f"'{token.text}'" if token.text else "the end"
             self.refuse(token, f"expected a number, a name or '(', but found {found}")
-        if token.text not in self.symbols and token.text in FUNCTIONS:
+        if self.pending[-1].text == "(" or (token.text in FUNCTIONS and token.text not in self.symbols):
             self.expect("(")
-            return self.call(token)
-        if self.take("("):
             return self.call(token)
         if token.text not in self.symbols:
             self.refuse(token, f"unknown name '{token.text}'; {did_you_mean(token.text, self.symbols)}")
@@ -146,7 +144,7 @@ class _Parser:
             self.refuse(token, f"{token.text} takes {count} argument(s), not {len(arguments)}")
         return self.apply(token, function, *arguments)
 
-    def apply(self, token: _Token, function: Callable[..., Any], *arguments: Any) -> ca.SX:
+    def apply(self, token: _Token, function: Callable[..., ca.SX], *arguments: ca.SX | float) -> ca.SX:
         value = function(*arguments)
         if value.is_constant() and not math.isfinite(float(value)):
             self.refuse(token, "this number overflows or is undefined")
@@ -167,5 +165,4 @@ class _Parser:
         self.refuse(token, f"unexpected '{token.text}'{hint}")
 
     def refuse(self, token: _Token, reason: str) -> NoReturn:
-        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
-        raise InputError(f"in the formula {shown!r}, at character {token.column}: {reason}")
+        raise InputError(f"in the formula {shortened(self.text, 80)!r}, at character {token.column}: {reason}")

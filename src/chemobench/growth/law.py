@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -18,23 +17,29 @@ from .formula import parse_formula, rename
 
 @dataclass(frozen=True)
 class Kinetics:
-    """The form of a law without its numbers. Symbolic work is cached under it."""
+    """A growth law without its numbers: a `formula` in s, x and the `parameters`. Symbolic work is cached under it.
+
+    `traced` is the serialised graph of a growth law that was given as a Python function.
+
+    >>> monod = Kinetics("mu_max*s/(K + s)", ("mu_max", "K"))
+    """
 
     formula: str
     parameters: tuple[str, ...] = ()
-    traced: str | None = None  # the serialised graph of a law that was given as a Python function
+    traced: str | None = None
 
-    def __call__(self, s: Any, x: Any, values: Any) -> ca.SX:
-        """Return mu as a CasADi expression."""
-        return _function(self)(s, x, values)
+    def __call__(self, s: ca.SX, x: ca.SX, values: ca.SX) -> ca.SX:
+        """Return mu as a CasADi expression in the scalars `s` and `x` and the column `values` of the parameters."""
+        return function_of(self)(s, x, values)
 
     @property
     def density_dependent(self) -> bool:
+        """Whether mu depends on the biomass x."""
         return _depends_on_biomass(self)
 
 
 @lru_cache(maxsize=256)
-def _function(kinetics: Kinetics) -> ca.Function:
+def function_of(kinetics: Kinetics) -> ca.Function:
     if kinetics.traced is not None:
         return ca.Function.deserialize(kinetics.traced)
     s, x, values = ca.SX.sym("s"), ca.SX.sym("x"), ca.SX.sym("theta", len(kinetics.parameters))
@@ -44,13 +49,13 @@ def _function(kinetics: Kinetics) -> ca.Function:
 
 @lru_cache(maxsize=256)
 def _depends_on_biomass(kinetics: Kinetics) -> bool:
-    s, x, values = _function(kinetics).sx_in()
+    s, x, values = function_of(kinetics).sx_in()
     return bool(ca.depends_on(kinetics(s, x, values), x))
 
 
 @lru_cache(maxsize=256)
 def _derivative(kinetics: Kinetics, by_s: int, by_x: int) -> ca.Function:
-    s, x, values = _function(kinetics).sx_in()
+    s, x, values = function_of(kinetics).sx_in()
     expression = kinetics(s, x, values)
     for variable in [s] * by_s + [x] * by_x:
         expression = ca.jacobian(expression, variable)
@@ -83,18 +88,24 @@ def _mapped(function: ca.Function, count: int) -> ca.Function:
 
 @dataclass(frozen=True, repr=False)
 class GrowthLaw:
-    """A specific growth rate. Call it on numbers or arrays; `kinetics` gives the symbolic form."""
+    """A specific growth rate mu(s, x): its `kinetics`, the `values` of their parameters, and its `name` if it has one.
+
+    `parameters` gives the values by name, and `density_dependent` whether mu depends on x. `+` adds two growth laws.
+
+    >>> GrowthLaw.from_function(lambda s: s / (1 + s))([1, 3])
+    array([0.5 , 0.75])
+    """
 
     kinetics: Kinetics
     values: tuple[float, ...] = ()
     name: str | None = None
 
     def __post_init__(self) -> None:
-        _function(self.kinetics)  # a broken formula is refused here, not at its first use
+        function_of(self.kinetics)  # a broken formula is refused here, not at its first use
 
     @classmethod
-    def from_function(cls, function: Callable[..., Any]) -> "GrowthLaw":
-        """Trace a Python function of s, or of s and x, that works on CasADi symbols."""
+    def from_function(cls, function: Callable[..., ca.SX | float]) -> "GrowthLaw":
+        """Trace a Python `function` of s, or of s and x. Raise `InputError` if it does not work on CasADi symbols."""
         s, x = ca.SX.sym("s"), ca.SX.sym("x")
         advice = "use arithmetic and casadi's functions (casadi.exp, not math.exp), with no `if` on s or x"
         try:
@@ -115,11 +126,11 @@ class GrowthLaw:
         return self.kinetics.density_dependent
 
     def __call__(self, s: ArrayLike, x: ArrayLike = 0.0, *, by_s: int = 0, by_x: int = 0) -> Array:
-        """Return mu, or its partial derivative of the given orders, in the shape of s and x broadcast."""
+        """Return mu, or its derivative of the orders `by_s` and `by_x`, in the shape of `s` and `x` broadcast."""
         return evaluate(_derivative(self.kinetics, by_s, by_x), s, x, self.values)[0, ...]
 
     def with_parameters(self, **changes: float) -> "GrowthLaw":
-        """Return the same law with other numbers."""
+        """Return the same growth law with the `changes` to its parameters, as in `with_parameters(K=5)`."""
         for key in changes.keys() - self.parameters.keys():
             raise InputError(f"unknown parameter '{key}'; {did_you_mean(key, self.parameters)}")
         return replace(self, values=tuple(float(value) for value in (self.parameters | changes).values()))
@@ -135,7 +146,7 @@ class GrowthLaw:
         return f"GrowthLaw({self.kinetics.formula!r}, {self.parameters})"
 
 
-def _arguments(function: Callable[..., Any], s: ca.SX, x: ca.SX) -> tuple[ca.SX, ...]:
+def _arguments(function: Callable[..., ca.SX | float], s: ca.SX, x: ca.SX) -> tuple[ca.SX, ...]:
     """The papers write both mu(s, x) and mu(x, s), so the names of the first two arguments settle their order."""
     parameters = inspect.signature(function).parameters
     first_two = [name.lower() for name in parameters][:2]
@@ -146,18 +157,14 @@ def _arguments(function: Callable[..., Any], s: ca.SX, x: ca.SX) -> tuple[ca.SX,
 
 
 def sum_of_laws(laws: list[GrowthLaw]) -> GrowthLaw:
-    """Add laws. The parameters of the k-th take the suffix `_k`."""
-    formulas: list[str] = []
-    names: list[str] = []
-    for k, law in enumerate(laws, start=1):
-        renamed = {name: f"{name}_{k}" for name in law.kinetics.parameters}
-        formulas.append(rename(law.kinetics.formula, renamed))
-        names.extend(renamed.values())
+    """Add growth laws. The parameters of the k-th take the suffix `_k`."""
+    renamed = [{name: f"{name}_{k}" for name in law.kinetics.parameters} for k, law in enumerate(laws, start=1)]
+    formula = " + ".join(rename(law.kinetics.formula, names) for law, names in zip(laws, renamed, strict=True))
     traced = None
     if any(law.kinetics.traced for law in laws):
         s, x = ca.SX.sym("s"), ca.SX.sym("x")
         values = [ca.SX.sym("theta", len(law.values)) for law in laws]
         total = sum(law.kinetics(s, x, own) for law, own in zip(laws, values, strict=True))
         traced = ca.Function("mu", [s, x, ca.vertcat(*values)], [total]).serialize()
-    kinetics = Kinetics(" + ".join(formulas), tuple(names), traced)
+    kinetics = Kinetics(formula, tuple(name for names in renamed for name in names.values()), traced)
     return GrowthLaw(kinetics, tuple(value for law in laws for value in law.values))

@@ -4,34 +4,35 @@ from abc import abstractmethod
 
 import numpy as np
 
-from chemobench.core import Average, Discounted, Method, Problem, Solution
-from chemobench.numerics.horizons import solved_at_start
+from chemobench.core import Method, Problem, Solution
+from chemobench.direct.precompile import precompile
+from chemobench.ocp.domain import with_interior_start
+from chemobench.ocp.hamiltonian import hamiltonian_of
+from chemobench.ocp.infinite_horizon import is_infinite, reason_to_decline
+from chemobench.search import ddp
+from chemobench.simulation.replay import solved_at_start
 
-from . import seeds
-from .edge import off_the_edge, start_tape
-from .endless import solve_endless, truncations
+from .infinite_horizon import solve_infinite, truncations
 
 
 class Indirect(Method):
     """A subclass solves finite horizons. Its solution's `details` has the extremal as `path`."""
 
     def decline(self, problem: Problem) -> str | None:
-        if isinstance(problem.horizon, Average | Discounted) and not problem.system.autonomous:
-            return "over an infinite horizon it aims for a steady state, so the equations must be free of t"
-        return None
+        return reason_to_decline(problem)
 
     def prepare(self, problem: Problem) -> None:
-        start_tape(problem.system)
-        endless = isinstance(problem.horizon, Average | Discounted)
-        seeds.prepare(next(truncations(problem)) if endless else problem)
+        _ = hamiltonian_of(problem.system).by_states
+        precompile(finite := next(truncations(problem)) if is_infinite(problem) else problem)
+        if ddp.applies(finite):
+            ddp.tapes(problem.system)
 
     @np.errstate(all="ignore")  # trial points overflow now and then, and are rejected for it
     def solve(self, problem: Problem) -> Solution:
-        if isinstance(problem.horizon, Average | Discounted):
-            return solve_endless(off_the_edge(problem), self.solve_finite)
-        if solution := solved_at_start(problem):
-            return solution
-        return self.solve_finite(off_the_edge(problem))
+        if is_infinite(problem):
+            return solve_infinite(with_interior_start(problem), self.solve_finite)
+        return solved_at_start(problem) or self.solve_finite(with_interior_start(problem))
 
     @abstractmethod
-    def solve_finite(self, problem: Problem) -> Solution: ...
+    def solve_finite(self, problem: Problem) -> Solution:
+        """Solve a `problem` whose horizon is finite."""

@@ -1,74 +1,75 @@
 """Compiled integration of many short segments of one flow."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from chemobench.arrays import Array
-from chemobench.numerics.integrator import REACHED, advance_through
-from chemobench.numerics.kernels import kernel
-from chemobench.numerics.tape import Code, run
+from chemobench.compile.kernels import kernel
+from chemobench.compile.tape import Tape, evaluate, output
+from chemobench.errors import SolveError
+from chemobench.ode.integrate import Integration, Options, Termination, integrate
+from chemobench.ode.tableau import LOBATTO
 
-MOST_STEPS = 500  # a segment is about one time scale long, so one that needs more is running into a pole
-SENSITIVITY_TOLERANCE = 1e-6  # Newton's method gains six digits a step with this, and needs no more
+from .settings import SHOOTING
+
+
+class Segments(NamedTuple):
+    """Segment k runs from `nodes[k]` at `times[k]` to the next time. Its errors are measured in `sizes[k]`."""
+
+    times: Array
+    nodes: Array
+    sizes: Array
 
 
 @kernel
-def shoot(
-    code: Code,
-    work: Array,
-    stops: Array,
-    times: Array,
-    nodes: Array,
-    scales: Array,
-    tolerance: float,
-    ends: Array,
-    rates: Array,
-) -> bool:
-    """Integrate a variational flow from each node to the next time, and tell whether every segment got there.
+def shoot(flow: Tape, segments: Segments, options: Options, ends: Array, rates: Array) -> bool:
+    """Integrate a variational flow over each segment, and tell whether all got to their ends.
 
-    `ends[k]` gets y and then its derivative by the node, and `rates[k]` gets y' at both ends of the segment. No step
-    straddles one of the `stops`.
+    `ends[k]` gets y and then its derivative by the node, and `rates[k]` gets y' at both ends of the segment.
     """
-    size, outputs = nodes.shape[1], code[0, 0]
-    floors, no_record = np.empty(ends.shape[1]), np.empty((0, 0, 0))
-    slack, step = max(1.0, SENSITIVITY_TOLERANCE / tolerance), abs(times[1] - times[0])
-    most_steps = MOST_STEPS * (1 + len(stops))
+    (times, nodes, sizes), (tolerance, _, step, max_steps, events, stops, record) = segments, options
+    n, floors, slack = nodes.shape[1], np.empty(ends.shape[1]), max(1.0, SHOOTING.sensitivity_tolerance / tolerance)
     for k in range(len(ends)):
         y = ends[k]
-        for i in range(size):
-            y[i], floors[i] = nodes[k, i], scales[k, i]
-            for j in range(size):
-                y[size + i * size + j] = 1.0 if i == j else 0.0
-                floors[size + i * size + j] = slack * scales[k, i] / scales[k, j]
+        for i in range(n):
+            y[i], floors[i] = nodes[k, i], sizes[k, i]
+            for j in range(n):
+                y[n + i * n + j] = 1.0 if i == j else 0.0
+                floors[n + i * n + j] = slack * sizes[k, i] / sizes[k, j]
         for side in range(2):
-            work[0] = times[k + side]
-            for i in range(size):
-                work[1 + i] = y[i]
-            run(code, work)
-            for i in range(size):
-                rates[k, side, i] = work[outputs + i]
+            evaluate(flow, times[k + side], y)
+            for i in range(n):
+                rates[k, side, i] = output(flow, i)
             if side == 0:
-                ending, _, step, _ = advance_through(
-                    code, work, stops, y, times[k], times[k + 1], step, tolerance, floors, most_steps, no_record
-                )
-                if ending != REACHED:
+                own = Options(tolerance, floors, step, max_steps, events, stops, record)
+                termination, _, _, step, _ = integrate(flow, y, times[k], times[k + 1], own)
+                if termination != Termination.REACHED_END:
                     return False
     return True
 
 
+def trace(flow: Tape, segments: Segments, options: Options) -> Array:
+    """Return the recorded steps of one segment after another."""
+    room = 8 * len(segments.times)
+    while True:
+        record = np.empty((room, len(LOBATTO), 1 + flow.n_outputs))
+        result = _record(flow, segments, options._replace(max_steps=room, record=record))
+        if result.termination == Termination.REACHED_END:
+            return record[: result.steps]
+        too_many = room > SHOOTING.max_steps * (len(segments.times) + len(options.stops))
+        if too_many or result.termination == Termination.BROKE_DOWN:
+            raise SolveError("the Hamiltonian flow is unbounded or undefined")
+        room *= 4
+
+
 @kernel
-def trace(
-    code: Code, work: Array, stops: Array, times: Array, nodes: Array, scales: Array, tolerance: float, record: Array
-) -> int:
-    """Record the steps from each node to the next time. Return their number, or how the integrator gave up."""
-    y = np.empty(nodes.shape[1])
-    used, step = 0, abs(times[1] - times[0])
+def _record(flow: Tape, segments: Segments, options: Options) -> Integration:
+    (times, nodes, sizes), (tolerance, _, step, max_steps, events, stops, record) = segments, options
+    termination, event, t, used = Termination.REACHED_END, 0, times[0], 0
     for k in range(len(times) - 1):
-        for i in range(len(y)):
-            y[i] = nodes[k, i]
-        ending, _, step, steps = advance_through(
-            code, work, stops, y, times[k], times[k + 1], step, tolerance, scales[k], len(record) - used, record[used:]
-        )
-        if ending != REACHED:
-            return ending
-        used += steps
-    return used
+        if termination == Termination.REACHED_END:
+            own = Options(tolerance, sizes[k], step, max_steps - used, events, stops, record[used:])
+            termination, event, t, step, steps = integrate(flow, nodes[k].copy(), times[k], times[k + 1], own)
+            used += steps
+    return Integration(termination, event, t, step, used)

@@ -1,77 +1,80 @@
 """The multiple-shooting equations of an extremal made of legs, with their exact derivatives.
 
 The unknowns are y at each node, then a border: the times at which the legs end, and the multipliers of the active
-end rows. A node keeps its fraction of its leg as the times move. Where a condition follows from the others, as when
-the last leg is singular, there are more equations than unknowns, and they are solved by least squares.
+terminal constraints. A node keeps its fraction of its leg as the times move. Where a condition follows from the others,
+as when the last leg is singular, there are more equations than unknowns, and they are solved by least squares.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from chemobench.arrays import Array
+from chemobench.arrays import Array, Indices
 from chemobench.core import Problem
 from chemobench.errors import SolveError
-from chemobench.numerics.forcing import forcing_of
+from chemobench.ocp.scaling import local_sizes
+from chemobench.ocp.terminal_conditions import ActiveSet, TerminalValues
+from chemobench.ode.integrate import Options
+from chemobench.simulation.forcing import forcing_of
 
-from .ending import Ending
-from .extremal import Extremal, Leg, Sketch
-from .mesh import measure, place_nodes
-from .segments import shoot
-from .staircase import solve_staircase
-
-TORN = 1e5  # tolerances: a jump at a node that neither integration nor the last Newton step explains
-RIDGE = 1e-11  # keeps a step finite where the equations do not determine it, and is too small to slow the others
+from .extremal import Extremal, ExtremalGuess
+from .flow import Leg
+from .segments import Segments, shoot, trace
+from .settings import NEWTON, SHOOTING
+from .staircase_qr import LeastSquares, solve_staircase
 
 
-@dataclass(frozen=True, eq=False)
-class Linearisation:
+class Linearisation(NamedTuple):
     """The equations at one point. `rows` is their derivative, with each equation and each unknown in its own size."""
 
     residual: Array
     rows: Array
     weights: Array
-    first_nodes: NDArray[np.int64]
+    first_nodes: Indices
     size: int
 
-    def correction(self, residual: Array, ridge: float = RIDGE) -> tuple[Array, float]:
+    def correction(self, residual: Array) -> LeastSquares:
         """Return the scaled step that cancels a residual, and the part of it that no step can cancel."""
-        return solve_staircase(self.rows, self.first_nodes, -self.weights * residual, self.size, ridge)
+        return solve_staircase(self.rows, self.first_nodes, -self.weights * residual, self.size, NEWTON.ridge)
 
 
 class Shooting:
-    """One boundary-value problem on one mesh. `guess` is where to start, and `scales` the size of each unknown."""
+    """One boundary-value problem on one mesh. `initial` is where to start, and `scales` the size of each unknown."""
 
     def __init__(
         self,
         problem: Problem,
         legs: Sequence[Leg],
         ends: Sequence[float],
-        ending: Ending,
-        sketch: Sketch,
+        active_set: ActiveSet,
+        guess: ExtremalGuess,
         fractions: Sequence[Array] | None = None,
     ) -> None:
-        self.problem, self.legs, self.ending = problem, legs, ending
+        self.problem, self.legs, self.active_set = problem, legs, active_set
         self.hamiltonian, self._stops = legs[0].flow.hamiltonian, forcing_of(problem).anchors
         if fractions is None:
             spans = pairwise([0.0, *ends])
-            fractions = [place_nodes(leg, sketch, *span) for leg, span in zip(legs, spans, strict=True)]
+            fractions = [place_nodes(leg, guess, *span) for leg, span in zip(legs, spans, strict=True)]
         self._firsts = np.cumsum([0, *map(len, fractions)]).tolist()
-        self._n_times = len(legs) - (not ending.free_time)
+        self._n_times = len(legs) - (not active_set.free_time)
         mixture = _mixture(fractions)
-        self._moving = np.hstack([mixture[:, : self._n_times], np.zeros((len(mixture), len(ending.active)))])
+        self._moving = np.hstack([mixture[:, : self._n_times], np.zeros((len(mixture), len(active_set.active)))])
         self._fixed = mixture[:, self._n_times :] @ np.array(ends[self._n_times :])
 
-        nodes = sketch.at(mixture @ np.array(ends))
+        nodes = guess.at(mixture @ np.array(ends))
         nodes[0, : self.hamiltonian.n] = problem.start
         self._shape = nodes.shape
-        self.sizes, self.worth = measure(problem, self.hamiltonian, nodes)
-        multipliers = ending.fit_multipliers(legs[-1], ends[-1], nodes[-1], self.sizes[-1])
-        border = [min(problem.time_scale, ends[-1])] * self._n_times + [max(self.worth, abs(m)) for m in multipliers]
-        self.guess = np.concatenate([nodes.ravel(), ends[: self._n_times], multipliers])
+        self.sizes, self.objective_size = local_sizes(problem, nodes)
+        end, n = legs[-1].terminal_values(ends[-1], nodes[-1]), self.hamiltonian.n
+        multipliers = active_set.fit_multipliers(end, self.sizes[-1, n : 2 * n])
+        border = [
+            *[min(problem.time_scale, ends[-1])] * self._n_times,
+            *np.maximum(self.objective_size, np.abs(multipliers)),
+        ]
+        self.initial = np.concatenate([nodes.ravel(), ends[: self._n_times], multipliers])
         self.scales = np.concatenate([self.sizes.ravel(), border])
         self._lay_out(np.array(border))
 
@@ -89,39 +92,37 @@ class Shooting:
         return np.asarray(self.times(z)[self._firsts[1:]])
 
     def multipliers(self, z: Array) -> Array:
-        """Return a multiplier for every end row: zero for those that are not active."""
-        every = np.zeros(self.hamiltonian.end_rows.numel())
-        every[list(self.ending.active)] = z[self.sizes.size + self._n_times :]
+        """Return a multiplier for every terminal constraint: zero for those that are not active."""
+        every = np.zeros(self.hamiltonian.n_terminal)
+        every[list(self.active_set.active)] = z[self.sizes.size + self._n_times :]
         return every
 
-    def at_end(self, z: Array, leg: Leg | None = None) -> Array:
-        """Return the rows of `Flow.ending`."""
-        multipliers = self.multipliers(z)
-        values = (leg or self.legs[-1]).ending(self.times(z)[-1], self.nodes(z)[-1], multipliers)
-        return values.reshape(-1, 2 + self._shape[1] + len(multipliers))
+    def terminal_values(self, z: Array, leg: Leg | None = None) -> TerminalValues:
+        return (leg or self.legs[-1]).terminal_values(self.times(z)[-1], self.nodes(z)[-1], self.multipliers(z))
+
+    def revised_active_set(self, z: Array) -> ActiveSet:
+        end = self.terminal_values(z)
+        return self.active_set.revised(self.problem, self.times(z)[-1], end, self.multipliers(z), self.objective_size)
 
     def trace(self, z: Array, tolerance: float) -> list[Extremal]:
         """Return the path of each leg. Raises `SolveError` unless the segments join up."""
-        times, nodes, h = self.times(z), self.nodes(z), self.hamiltonian
-        pieces = [
-            leg.trace(self._stops, times[a : b + 1], nodes[a:b], self.sizes[a:b], tolerance)
-            for leg, (a, b) in zip(self.legs, pairwise(self._firsts), strict=True)
-        ]
+        times, h = self.times(z), self.hamiltonian
+        tasks = self._tasks(times, self.nodes(z), tolerance)
+        pieces = [trace(leg.flow.observed.bind(leg.values), *task) for leg, task in zip(self.legs, tasks, strict=True)]
         # On a mesh that is far too coarse for the flow, even a tiny last Newton step tears the path apart.
         steps = np.concatenate(pieces)[..., : 1 + self._shape[1]]
         sizes = self.sizes[np.searchsorted(times, steps[1:, 0, 0]).clip(max=len(times) - 1)]
-        if not (np.abs(steps[1:, 0, 1:] - steps[:-1, -1, 1:]) <= TORN * tolerance * sizes).all():
+        if not (np.abs(steps[1:, 0, 1:] - steps[:-1, -1, 1:]) <= SHOOTING.max_jump * tolerance * sizes).all():
             raise SolveError("the shooting segments do not join up")
-        return [Extremal(piece, h.n, h.m) for piece in pieces]
+        return [Extremal.of_record(piece, h.n, h.m) for piece in pieces]
 
     def linearise(self, z: Array, tolerance: float, legs: Sequence[Leg] | None = None) -> Linearisation | None:
         """Return the equations at z, or None if a segment cannot be integrated. Other legs may stand in."""
         legs = legs or self.legs
         times, nodes, (count, size), n = self.times(z), self.nodes(z), self._shape, self.hamiltonian.n
         ends, rates = np.empty((count - 1, size + size * size)), np.empty((count - 1, 2, size))
-        for leg, (a, b) in zip(legs, pairwise(self._firsts), strict=True):
-            segments = times[a : b + 1], nodes[a:b], self.sizes[a:b]
-            if not shoot(*leg.variational, self._stops, *segments, tolerance, ends[a:b], rates[a:b]):
+        for leg, task, (a, b) in zip(legs, self._tasks(times, nodes, tolerance), pairwise(self._firsts), strict=True):
+            if not shoot(leg.variational, *task, ends[a:b], rates[a:b]):
                 return None
         rows, residual, joined = self._constant.copy(), np.empty(len(self._constant)), (count - 1) * size
         sensitivity = ends[:, size:].reshape(-1, size, size)
@@ -132,7 +133,7 @@ class Shooting:
         rows[:joined, 2 * size :] = by_times.reshape(joined, -1)
         residual[joined : joined + n] = nodes[0, :n] - self.problem.start
 
-        final = self.at_end(z, legs[-1])[self._end_rows]
+        final = self.terminal_values(z, legs[-1]).rows[self._terminal_rows]
         conditions = [
             leg.entry(times[k], nodes[k]).reshape(-1, 2 + size)[list(leg.entry_rows)]
             for leg, k in zip(legs, self._firsts, strict=False)
@@ -142,8 +143,8 @@ class Shooting:
         residual[rest] = stacked[:, 0]
         rows[rest, :size] = stacked[:, 2:]
         rows[rest, 2 * size :] = stacked[:, 1:2] * self._moving[self._row_nodes[rest]]
-        if self.ending.active:
-            rows[-len(final) :, 2 * size + self._n_times :] = final[:, 2 + size :][:, self.ending.active]
+        if self.active_set.active:
+            rows[-len(final) :, 2 * size + self._n_times :] = final[:, 2 + size :][:, self.active_set.active]
 
         rows *= self._column_scales
         weights = 1 / np.concatenate([self.sizes[1:].ravel(), np.abs(rows[joined:]).max(axis=1) + 1e-300])
@@ -152,13 +153,20 @@ class Shooting:
             return None
         return Linearisation(residual[self._order], rows[self._order], weights[self._order], self._sorted_nodes, size)
 
+    def _tasks(self, times: Array, nodes: Array, tolerance: float) -> Iterator[tuple[Segments, Options]]:
+        """Yield the segments of each leg, and how to integrate them."""
+        max_steps = SHOOTING.max_steps * (1 + len(self._stops))
+        for a, b in pairwise(self._firsts):
+            options = Options(tolerance, self.sizes[a], times[a + 1] - times[a], max_steps, stops=self._stops)
+            yield Segments(times[a : b + 1], nodes[a:b], self.sizes[a:b]), options
+
     def _lay_out(self, border: Array) -> None:
         """List the equations: continuity, the start, the entries and the end; and the order that makes a staircase."""
         (count, size), n = self._shape, self.hamiltonian.n
-        self._end_rows = self.ending.conditions(n)
+        self._terminal_rows = self.active_set.equations(n)
         entries = [k for leg, k in zip(self.legs, self._firsts, strict=False) for _ in leg.entry_rows]
         joined = np.arange((count - 1) * size)
-        self._row_nodes = np.concatenate([joined // size, [0] * n + entries + [count - 1] * len(self._end_rows)])
+        self._row_nodes = np.concatenate([joined // size, [0] * n + entries + [count - 1] * len(self._terminal_rows)])
         self._order = np.argsort(self._row_nodes, kind="stable")
         self._sorted_nodes = self._row_nodes[self._order].astype(np.int64)
         self._constant = np.zeros((len(self._row_nodes), 2 * size + len(border)))
@@ -168,6 +176,24 @@ class Shooting:
         self._column_scales[:, :size] = self.sizes[self._row_nodes]
         self._column_scales[:, size : 2 * size] = self.sizes[np.minimum(self._row_nodes + 1, count - 1)]
         self._column_scales[:, 2 * size :] = border
+
+
+def place_nodes(
+    leg: Leg, guess: ExtremalGuess, start: float, end: float, stiffer: float = 1.0, fewest: int = SHOOTING.min_segments
+) -> Array:
+    """Return the fractions of a leg at which its segments start. The flow is `stiffer` than the guess shows."""
+    inside = slice(*np.searchsorted(guess.t, [start, end], side="right"))
+    t = guess.t[inside]
+    if len(t) < 2 or end <= start:
+        return np.zeros(1)
+    density = stiffer / SHOOTING.growth * leg.stiffness(t, guess.y[inside])
+    density = np.fmax(np.minimum(density[1:], density[:-1]), fewest / guess.t[-1])
+    t = np.concatenate([[start], t[1:-1], [end]])
+    total = np.concatenate([[0.0], np.cumsum(density * (t[1:] - t[:-1]))])
+    if not total[-1] <= SHOOTING.max_segments:
+        raise SolveError(f"the Hamiltonian flow is too stiff: it needs over {SHOOTING.max_segments:,} shooting nodes")
+    count = math.ceil(total[-1])
+    return np.asarray((np.interp(np.arange(count) * (total[-1] / count), total, t) - start) / (end - start))
 
 
 def _mixture(fractions: Sequence[Array]) -> Array:

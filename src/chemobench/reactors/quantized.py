@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from chemobench.arrays import Array
 from chemobench.growth import GrowthLaw
+from chemobench.roots import peaks, roots
 
-from .scan import peaks, roots
+from .chemostat.turnpike import find_turnpike
 
 
 @dataclass(frozen=True)
 class Sensor:
     """Regions of the output y, counted from 0, between rising thresholds.
 
-    Two regions overlap on each side of their threshold by the share `overlap` of the narrower one's width.
+    Two regions overlap on each side of their threshold by the fraction `overlap` of the narrower one's width.
     """
 
     thresholds: tuple[float, ...]
@@ -90,14 +91,14 @@ class QuantizedChemostat:
 
     def most_productive(self) -> float:
         """Return s at the equilibrium with the largest output."""
-        summits = peaks(lambda s: self._slope(s) * (self.s_in - s) - self.steady_dilution(s), 0, self.s_in)
-        return max(summits, key=lambda s: float(self.steady_output(s)), default=0.0)
+        best = find_turnpike(self.growth, self.s_in, 1 / self.k)
+        return best.level if best else 0.0
 
     def admissible(self, region: int) -> Interval:
         """Return the dilutions that meet Conditions (5) and (6) in a region, or (5) and (7) in the top one.
 
         On the line, s' = (D - mu)(s_in - s). The conditions say that this points towards the set point wherever the
-        region meets the line: D is above mu on the lean side and below it on the rich side. So put, they fit any law.
+        region meets the line: D is above mu where s is low, and below it where s is high. So put, they fit any mu.
         """
         sensor, top = self.sensor, region == self.sensor.regions - 1
         ceiling = sensor.upper[region - top]
@@ -105,10 +106,10 @@ class QuantizedChemostat:
         inside = working if self.steady_output(working) > ceiling else self.most_productive()
         if not self.steady_output(inside) > ceiling:
             return Interval(np.inf, 0.0)
-        lean = max(self._crossings(ceiling, 0, inside), default=0.0)
-        rich = [min(self._crossings(y, inside, self.s_in), default=self.s_in) for y in (ceiling, sensor.lower[region])]
-        rich += peaks(lambda s: -self._slope(s), inside if top else rich[0], rich[1])  # mu may dip between two peaks
-        return Interval(float(self.steady_dilution(lean)), float(self.steady_dilution(rich).min()))
+        low = max(self._crossings(ceiling, 0, inside), default=0.0)
+        high = [min(self._crossings(y, inside, self.s_in), default=self.s_in) for y in (ceiling, sensor.lower[region])]
+        high += peaks(lambda s: -self._slope(s), inside if top else high[0], high[1])  # mu may dip between two peaks
+        return Interval(float(self.steady_dilution(low)), float(self.steady_dilution(high).min()))
 
     def _crossings(self, level: float, low: float, high: float) -> list[float]:
         return roots(lambda s: self.steady_output(s) - level, low, high)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from chemobench.core import Average, Discounted, Problem
-from chemobench.numerics.closed_loop import plant_of
-from chemobench.numerics.trajectory import Trajectory
+from chemobench.simulation.plant import plant_of
+from chemobench.simulation.trajectory import Trajectory
 
 UNMOVED = 1e-7  # of its scale: a state that starts at zero and stays below this has no size of its own
 # Of the sizes of the time, the states and the controls. They are odd, for an objective often vanishes at round values.
@@ -28,11 +28,11 @@ def objective_scale(problem: Problem, path: Trajectory) -> float:
     rows[1:, 4 + n :] = np.diag(reach := problem.control_scales)
     rates = plant.polynomial(1).tape.bind(problem.parameters, 1.0, 0.0).map(rows)[:, :n]
     with np.errstate(all="ignore"):
-        controls[:] = np.fmax(
-            controls, reach / np.fmax((duration * np.abs(rates[1:] - rates[0]) / states).max(axis=1), 1)
-        )
+        effect = (duration * np.abs(rates[1:] - rates[0]) / states).max(axis=1)
+    controls[:] = np.fmax(controls, reach / np.fmax(effect, 1))
     weight = 1.0 if isinstance(problem.horizon, Average | Discounted) else duration
-    terms = plant.summary_tape.bind(problem.parameters, 1.0, 0.0).map(_FRACTIONS * sizes).tolist()
+    points = sizes * _FRACTIONS ** np.linspace(1, 2, len(sizes))  # unlike fractions, or x^2 - y^2 could cancel
+    terms = plant.summary_tape.bind(problem.parameters, 1.0, 0.0).map(points).tolist()
     values = (weight * abs(running) + abs(terminal) for running, terminal, *_ in terms)
     usable = sorted(value for value in values if 0 < value < math.inf)
     return float(usable[len(usable) // 2]) if usable else 1.0

@@ -1,6 +1,6 @@
 """The plant under one smooth rule for its controls, integrated by SUNDIALS' CVODES, for the second replay.
 
-It imports nothing from `numerics`, on purpose: a fault there must not be repeated here.
+It imports nothing from `ode`, `compile` or `simulation`, on purpose: a fault there must not be repeated here.
 """
 
 import io
@@ -19,11 +19,26 @@ from chemobench.errors import SolveError
 # Where a stretch is read, as fractions of it. A surface may jump at a switch, so the ends are read just inside too.
 # CasADi does not advance to a time that is within 1e-9 of the last.
 READINGS = np.array([1e-7, *np.arange(1, 16) / 16, 1 - 1e-7, 1.0])
-UNDERFLOW = 1e-40  # of its size: a smaller state is zero, or the squares in the norms of CVODES would underflow
-MOST_STEPS = 5_000  # between two readings, besides those that a limit on the step forces
 
 
-class Formula(NamedTuple):
+class SecondReplaySettings(NamedTuple):
+    """How finely the second replay runs, and what it measures its differences against."""
+
+    max_step: float = 1e-5  # of the horizon, where anything depends on time
+    max_steps: int = 5_000  # between two readings, besides those that a limit on the step forces
+    steps_in_a_stretch: int = 32  # of the first replay, whose steps show where to read the path densely
+    max_stretches: int = 200
+    min_size: float = 1e-20  # of its scale: a state is measured against its start, unless that is smaller still
+    trace: float = 1e-12  # of that size: how small a state may get and keep its digits, with `traces`
+    underflow: float = 1e-40  # of its size: a smaller state is zero, or the squares in CVODES' norms would underflow
+    rounding: float = 1e-16  # of the terminal objective at the start: a square that ends at zero has no slope
+    cancelled: float = 1e-2  # an objective near zero is measured against this fraction of the terms that cancel in it
+
+
+SETTINGS = SecondReplaySettings()
+
+
+class Multistep(NamedTuple):
     """A way to run CVODES. The absolute tolerance is a fraction of each state's size."""
 
     stiff: bool
@@ -32,7 +47,7 @@ class Formula(NamedTuple):
 
 
 # Each is tried where the one before gives up: at a jump in the rates, or where their rounding errors are large.
-FORMULAS = (Formula(False, 1e-14, 1e-18), Formula(True, 1e-13, 1e-16), Formula(True, 1e-11, 1e-11))
+MULTISTEP_METHODS = (Multistep(False, 1e-14, 1e-18), Multistep(True, 1e-13, 1e-16), Multistep(True, 1e-11, 1e-11))
 
 
 class Stretch(NamedTuple):
@@ -79,22 +94,22 @@ class SecondFlow:
         return ca.jacobian(values, ca.vertcat(self.t, self.x)) @ ca.vertcat(1, motion[: self.x.numel()])
 
     def integrate(
-        self, state: Array, start: float, end: float, numbers: Array, sizes: Array, fewest_steps: int, stiff: bool
+        self, state: Array, start: float, end: float, numbers: Array, sizes: Array, min_steps: int, stiff: bool
     ) -> Stretch:
         """Follow the rule from a state. `sizes` are those of the states and of the objective's integral."""
         n, m = len(state), len(self.system.controls)
-        state = np.where(np.abs(state) > UNDERFLOW * sizes[:n], state, 0.0)
+        state = np.where(np.abs(state) > SETTINGS.underflow * sizes[:n], state, 0.0)
         inputs = np.concatenate([state, [start, end - start], sizes, numbers])
         rows = np.empty((len(READINGS), 2 + n + self._read.nnz_out(0)))
         columns = list(accumulate([1, n, 1, m, 1, 1, n, self.system.n_target, self.system.n_target]))
-        for formula in FORMULAS[stiff:]:
-            if _call(self._integrator(formula, fewest_steps), inputs, rows):
+        for method in MULTISTEP_METHODS[stiff:]:
+            if _call(self._integrator(method, min_steps), inputs, rows):
                 t, x, integral, u, running, sensitivity, rates, target, target_rates, wrong = np.hsplit(rows, columns)
                 readings = u, running[:, 0], sensitivity[:, 0], rates, target, target_rates, wrong[:, 0]
                 return Stretch(t[:, 0], x, integral[:, 0], *readings)
         raise SolveError(f"CVODES cannot integrate from t = {start:.8g} to {end:.8g}")
 
-    def _build(self, formula: Formula, fewest_steps: int) -> ca.Function:
+    def _build(self, method: Multistep, min_steps: int) -> ca.Function:
         """CasADi fixes an integrator's times when it is built, so this one's time runs from 0 to 1."""
         n, n_numbers = self.x.numel(), self._rates.nnz_in(2)
         fraction, scaled = ca.SX.sym("fraction"), ca.SX.sym("y", n + 1)
@@ -105,13 +120,13 @@ class SecondFlow:
         rates = length * self._rates(t, y[:n], numbers) / sizes
         row = ca.Function("row", [fraction, scaled, settings], [ca.vertcat(t, y, self._read(t, y[:n], numbers))])
         options = {
-            "linear_multistep_method": "bdf" if formula.stiff else "adams",
-            "nonlinear_solver_iteration": "newton" if formula.stiff else "functional",
-            "max_multistep_order": 5 if formula.stiff else 12,
-            "reltol": formula.relative,
-            "abstol": formula.absolute,
-            "max_step_size": 1 / fewest_steps,
-            "max_num_steps": MOST_STEPS + fewest_steps,
+            "linear_multistep_method": "bdf" if method.stiff else "adams",
+            "nonlinear_solver_iteration": "newton" if method.stiff else "functional",
+            "max_multistep_order": 5 if method.stiff else 12,
+            "reltol": method.relative,
+            "abstol": method.absolute,
+            "max_step_size": 1 / min_steps,
+            "max_num_steps": SETTINGS.max_steps + min_steps,
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
         }
@@ -134,7 +149,7 @@ def polynomial_flow(system: System, n_coefficients: int) -> SecondFlow:
 
 @lru_cache(maxsize=256)
 def feedback_flow(system: System, law: SwitchingLaw, sliding: int | None) -> SecondFlow:
-    """Its own numbers are the side of each surface, and the law's parameters."""
+    """Its own numbers are the side of each surface, and the feedback's parameters."""
     flow = SecondFlow(system)
     above, q = ca.SX.sym("above", law.n_surfaces), ca.SX.sym("q", law.control.size1_in(3))
     reading = (flow.t, flow.x, system.outputs(flow.t, flow.x, flow.p), q)

@@ -17,18 +17,11 @@ import numpy as np
 from chemobench.arrays import Array
 from chemobench.core import Average, FirstEntry, Fixed, OpenLoop, Problem
 
-from .second_flow import READINGS, SecondFlow, Stretch, feedback_flow, polynomial_flow
+from .second_flow import READINGS, SETTINGS, SecondFlow, Stretch, feedback_flow, polynomial_flow
 
 if TYPE_CHECKING:
-    from chemobench.numerics.horizons import Replay
-    from chemobench.numerics.simulation import Segment
-
-LONGEST_STEP = 1e-5  # of the horizon, where anything depends on time
-STEPS_IN_A_STRETCH, MOST_STRETCHES = 32, 200  # of the first replay, whose steps show where to read the path densely
-LEAST_SIZE = 1e-20  # of its scale: a state is measured against its start, unless that is smaller still
-TRACE = 1e-12  # of that size: how small a state may get and keep its digits, with `traces`
-ROUNDING = 1e-16  # of the terminal objective at the start: a square that ends at zero has no slope to measure by
-CANCELLED = 1e-2  # an objective that is near zero is measured against this fraction of the terms that cancel in it
+    from chemobench.simulation.replay import Replay
+    from chemobench.simulation.simulator import Segment
 
 
 @dataclass(frozen=True)
@@ -67,10 +60,10 @@ def _follow(problem: Problem, first: "Replay", objective_scale: float, traces: b
     """
     times = first.trajectory.samples[:, 0, 0]
     final_time = problem.horizon.time if isinstance(problem.horizon, Fixed) else first.trajectory.samples[-1, -1, 0]
-    cuts = times[:: max(STEPS_IN_A_STRETCH, len(times) // MOST_STRETCHES)]
+    cuts = times[:: max(SETTINGS.steps_in_a_stretch, len(times) // SETTINGS.max_stretches)]
     state, scales = np.array(problem.start), np.array(problem.state_scales)
-    sizes = np.append(np.clip(np.where(state, np.abs(state), scales), LEAST_SIZE * scales, scales), objective_scale)
-    sizes[:-1] *= TRACE if traces else 1.0
+    sizes = np.clip(np.where(state, np.abs(state), scales), SETTINGS.min_size * scales, scales)
+    sizes = np.append(sizes * (SETTINGS.trace if traces else 1.0), objective_scale)
     shared = np.array([*problem.parameters, problem.discount, problem.time_scale, *scales])
     stretches: list[Stretch] = []
     jumps, drift, total = np.zeros(len(state) + 1), 0.0, 0.0
@@ -85,7 +78,8 @@ def _follow(problem: Problem, first: "Replay", objective_scale: float, traces: b
         for flow, own, *span in _pieces(problem, segment, end):
             inside = cuts[np.searchsorted(cuts, span[0], "right") : np.searchsorted(cuts, span[1])].tolist()
             for start, stop in pairwise([span[0], *inside, span[1]]):
-                steps = 2 ** max(math.ceil(math.log2((stop - start) / final_time / LONGEST_STEP)), 0) if timed else 1
+                halvings = math.ceil(math.log2((stop - start) / final_time / SETTINGS.max_step)) if timed else 0
+                steps = 2 ** max(halvings, 0)
                 new = flow.integrate(state, start, stop, np.concatenate([own, shared]), sizes, steps, first.stiff)
                 new.accumulated[:] += total
                 new.wrong_side[-1] = 0
@@ -144,12 +138,12 @@ def _misreading(problem: Problem, segment: "Segment") -> float:
 def _objective(problem: Problem, first: "Replay", path: Stretch) -> tuple[float, float]:
     """Return the objective, and the size that its error is measured against."""
     end, running, rate = float(path.t[-1]), float(path.running[-1]), problem.discount
-    terms = np.fmax(np.abs(path.running), CANCELLED * np.nan_to_num(path.sensitivity, posinf=0.0))
+    terms = np.fmax(np.abs(path.running), SETTINGS.cancelled * np.nan_to_num(path.sensitivity, posinf=0.0))
     if isinstance(problem.horizon, Average):
         last = first.segments[-1].control
         if isinstance(last, OpenLoop) and last.periodic:
             running = _last_period_mean(path, first.segments[-1].began, float(last.breaks[-1]))
-        return running, CANCELLED * float(terms.max())
+        return running, SETTINGS.cancelled * float(terms.max())
     weights = rate * np.exp(-rate * path.t) if rate else 1.0
     size = float(np.diff(path.t, prepend=0.0) @ (weights * terms))
     if rate:
@@ -158,12 +152,12 @@ def _objective(problem: Problem, first: "Replay", path: Stretch) -> tuple[float,
     terminal = problem.system.terminal(t, x, p)
     at_end = ca.Function("end", [t, x, p], [terminal, ca.gradient(terminal, x)])
     value, slopes = (each.full().ravel() for each in at_end(end, path.states[-1], problem.parameters))
-    at_start = abs(float(at_end(0.0, problem.start, problem.parameters)[0]))
-    cancelling = np.nan_to_num(np.abs(slopes), posinf=0.0) @ np.abs(path.states).max(axis=0)
-    objective = path.accumulated[-1] + value[0] + running * first.wait
-    return float(objective), float(
-        size + max(abs(value[0]), CANCELLED * cancelling, ROUNDING * at_start if at_start < math.inf else 0.0)
+    rounding = SETTINGS.rounding * np.nan_to_num(
+        abs(float(at_end(0.0, problem.start, problem.parameters)[0])), posinf=0.0
     )
+    cancelling = SETTINGS.cancelled * np.nan_to_num(np.abs(slopes), posinf=0.0) @ np.abs(path.states).max(axis=0)
+    objective = path.accumulated[-1] + value[0] + running * first.wait
+    return float(objective), float(size + max(abs(value[0]), cancelling, rounding))
 
 
 def _last_period_mean(path: Stretch, began: float, period: float) -> float:
@@ -182,7 +176,7 @@ def _misses(problem: Problem, first: "Replay", path: Stretch) -> tuple[float, fl
     if not isinstance(problem.horizon, FirstEntry) or path.t[-1] == 0:
         return float(misses[-1].max()), 0.0
     distances = (misses / np.hypot(1, path.t[:, None] * path.target_rates)).max(axis=1)  # in (t, x), as `_offset` is
-    return float(misses[-1].max()), float(max(-distances.min(), 0.0 if first.ending else distances[-1]))
+    return float(misses[-1].max()), float(max(-distances.min(), 0.0 if first.fault else distances[-1]))
 
 
 def _bounds_excess(problem: Problem, path: Stretch) -> float:
@@ -190,7 +184,5 @@ def _bounds_excess(problem: Problem, path: Stretch) -> float:
     if problem.state_constrained:
         checks.append((path.states, problem.state_bounds, np.array(problem.state_scales)))
     inside = np.arange(len(path.t)) % len(READINGS) < len(READINGS) - 1
-    excesses = [
-        np.abs(values - np.clip(values, *np.array(bounds).T))[inside] / scales for values, bounds, scales in checks
-    ]
-    return float(np.max([each.max() for each in excesses]))
+    excesses = [np.abs(values - values.clip(*np.array(bounds).T)) / scales for values, bounds, scales in checks]
+    return float(np.hstack(excesses)[inside].max())

@@ -9,10 +9,11 @@ import numpy as np
 from chemobench.arrays import Array
 from chemobench.core import Control, Problem
 from chemobench.errors import SolveError
-from chemobench.numerics.horizons import Replay, ReplayError, replay
-from chemobench.numerics.trajectory import Trajectory
+from chemobench.ocp.arcs import Structure, describe, switch_times
+from chemobench.simulation.replay import Replay, ReplayError, replay
+from chemobench.simulation.trajectory import Trajectory
 
-from .arcs import Arc, describe, find_arcs
+from .arcs import find_arcs
 from .maximum_principle import check_maximum_principle
 from .objective_scale import objective_scale
 from .second_replay import second_replay
@@ -20,36 +21,56 @@ from .violation import largest_violation
 
 Status = Literal["ok", "unsupported", "infeasible", "failed", "timeout"]
 
-MAX_VIOLATION = 1e-6
+MAX_VIOLATION = 1e-6  # of a constraint, in its scale; more is infeasible
 MAX_REPLAY_ERROR = 1e-8  # between the two replays, in the objective and in what the control has acted on
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
+    """What `judge` found. `status`, `message`, `objective`, `violation`, `pmp_residual` and `replay_error` are as in
+    results.csv. `structure` has the arcs of each control, and `switching` the switching functions along `trajectory`,
+    with shape (times, controls). `objective_scale` is the size of the objective's terms around that path.
+
+    >>> tank = chemobench.problem("biogas", growth="1.2*s/(7.1 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
+    >>> chemobench.judge(tank.build(), chemobench.OpenLoop.constant(0.7)).arcs
+    'max'
+    """
+
     status: Status
     message: str = ""
     objective: float | None = None  # only when the status is ok
     violation: float | None = None
     pmp_residual: float | None = None
-    structure: tuple[tuple[Arc, ...], ...] = ()  # the arcs of each control
+    structure: Structure = ()
     trajectory: Trajectory | None = None
-    switching: Array | None = None  # the switching function of each control, at `trajectory.t`
-    replay_error: float | None = None  # the relative difference between the two replays; None if only one was made
-    objective_scale: float | None = None  # the size of the objective's terms around this path; positive
+    switching: Array | None = None
+    replay_error: float | None = None  # None if only one replay was made
+    objective_scale: float | None = None
 
     @property
     def arcs(self) -> str:
+        """The structure in words, such as `max min singular`."""
         return describe(self.trajectory.control_names, self.structure) if self.trajectory and self.structure else ""
 
     @property
     def switch_times(self) -> tuple[float, ...]:
-        return tuple(sorted({arc.start for arcs in self.structure for arc in arcs[1:]}))
+        """The times at which any control begins a new arc, in order."""
+        return switch_times(self.structure)
 
 
 def judge(problem: Problem, control: Control, *, twice: bool = True) -> Verdict:
     """Replay a control and score it. The control is applied as given, never clipped.
 
-    With `twice` false the second replay is left out, which is quicker where a search scores many controls.
+    Args:
+        problem: what a problem's `build()` returns.
+        control: an `OpenLoop`, a `Feedback` or a `Controller`.
+        twice: if false, leave out the second replay, which is quicker where a search scores many controls.
+
+    >>> import chemobench
+    >>> keys = {"growth": "1.2*s/(7.1 + s)", "s_in": 10, "d_max": 0.7, "x0": 3, "s0": 2, "horizon": 2.5}
+    >>> verdict = judge(chemobench.problem("biogas", **keys).build(), chemobench.OpenLoop.constant(0.7))
+    >>> verdict.status, verdict.arcs, round(verdict.objective, 3)
+    ('ok', 'max', 2.776)
     """
     try:
         played = replay(problem, control)
@@ -57,20 +78,19 @@ def judge(problem: Problem, control: Control, *, twice: bool = True) -> Verdict:
         return _failed(str(error), error.trajectory)
     trajectory = played.trajectory
     if not np.isfinite(trajectory.samples).all() or math.isnan(played.end_miss):
-        return _failed("the control, a state or an end condition is NaN or infinite", trajectory)
+        return _failed("the control, a state or a terminal condition is NaN or infinite", trajectory)
     violation, fault = largest_violation(problem, control, played)
-    structure, scale = find_arcs(problem, trajectory), objective_scale(problem, trajectory)
-    if violation > MAX_VIOLATION or (played.ending and math.isnan(played.objective)):
-        verdict = Verdict("infeasible", fault, None, violation, None, structure, trajectory, objective_scale=scale)
+    structure = find_arcs(problem, trajectory)
+    if violation > MAX_VIOLATION or (played.fault and math.isnan(played.objective)):
+        verdict = Verdict("infeasible", fault, None, violation, None, structure, trajectory)
     elif not math.isfinite(played.objective):
         return _failed("the objective is NaN or infinite", trajectory)
     else:
         # The costates of a stiff model have boundary layers that the steps of its states do not resolve.
         optimality = None if played.stiff else check_maximum_principle(problem, trajectory)
         residual, switching = (optimality.residual, optimality.switching) if optimality else (None, None)
-        verdict = Verdict(
-            "ok", "", played.objective, violation, residual, structure, trajectory, switching, None, scale
-        )
+        verdict = Verdict("ok", "", played.objective, violation, residual, structure, trajectory, switching)
+    verdict = replace(verdict, objective_scale=objective_scale(problem, trajectory))
     return _confirmed(problem, played, verdict) if twice else verdict
 
 

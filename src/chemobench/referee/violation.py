@@ -7,15 +7,14 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from chemobench.arrays import Array
 from chemobench.core import Chain, Control, OpenLoop, Problem
-from chemobench.numerics.horizons import Replay
-from chemobench.numerics.tableau import LOBATTO
+from chemobench.ode.tableau import LOBATTO
+from chemobench.simulation.replay import Replay
 
-_PROBES = np.cos(np.linspace(0, np.pi, 33))
 _SAMPLES_TO_POLYNOMIAL = np.linalg.inv(np.vander(2 * LOBATTO - 1, increasing=True))
 
 
 def largest_violation(problem: Problem, control: Control, played: Replay) -> tuple[float, str]:
-    """Return the largest scaled violation of a bound or an end condition, and a sentence about it."""
+    """Return the largest scaled violation of a bound or a terminal condition, and a sentence about it."""
     system, trajectory = problem.system, played.trajectory
     controls = trajectory.step_controls.reshape(-1, len(system.controls))
     if len(pieces := _curved_pieces(control, trajectory.samples[-1, -1, 0])):
@@ -24,7 +23,7 @@ def largest_violation(problem: Problem, control: Control, played: Replay) -> tup
     if problem.state_constrained:
         states = _extremes(_SAMPLES_TO_POLYNOMIAL @ trajectory.step_states)
         checks.append((system.states, states, problem.state_bounds, problem.state_scales))
-    worst = played.end_miss, played.ending
+    worst = played.end_miss, played.fault
     for names, values, bounds, scales in checks:
         ranges = zip(names, values.min(axis=0).tolist(), values.max(axis=0).tolist(), bounds, scales, strict=True)
         for name, least, most, (low, high), scale in ranges:
@@ -46,10 +45,11 @@ def _curved_pieces(control: Control, final_time: float) -> Array:
 def _extremes(pieces: Array) -> Array:
     """Return rows of values that include the least and the greatest of each `pieces[k, :, j]` on [-1, 1]."""
     coefficients = pieces.transpose(1, 0, 2)
-    probed = polyval(_PROBES, coefficients)
-    z = probed_at = _PROBES[np.stack([probed.argmin(axis=-1), probed.argmax(axis=-1)])]
-    slope, curvature = polyder(coefficients), polyder(coefficients, 2)
-    for _ in range(3):  # Newton's method, from the best probe
-        bend = polyval(z, curvature, tensor=False)
-        z = np.clip(z - polyval(z, slope, tensor=False) / np.where(bend == 0, np.inf, bend), -1, 1)
-    return np.asarray(polyval(np.concatenate([probed_at, z]), coefficients, tensor=False)).reshape(-1, pieces.shape[2])
+    slope = polyder(coefficients)
+    # NumPy's `polyroots` on all pieces at once. A top coefficient that is raised to this floor costs only its square.
+    floor = 1e-8 * np.abs(slope).max(axis=0) + 1e-300
+    companion = np.tile(np.eye(len(slope) - 1, k=-1), (*floor.shape, 1, 1))
+    companion[..., -1] = -(slope[:-1] / np.where(np.abs(slope[-1]) > floor, slope[-1], floor)).transpose(1, 2, 0)
+    stationary = np.linalg.eigvals(np.nan_to_num(companion)).real.clip(-1, 1).transpose(2, 0, 1)
+    z = np.concatenate([stationary, np.multiply.outer([-1, 1], np.ones(floor.shape))])
+    return np.asarray(polyval(z, coefficients, tensor=False)).reshape(-1, pieces.shape[2])

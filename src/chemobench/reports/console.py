@@ -2,15 +2,16 @@
 
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
 from itertools import zip_longest
 from time import monotonic
-from typing import Self, TypeVar
+from typing import TypeVar
 
 from rich.cells import cell_len
 
-from .tables import Table
-from .text import one_line
+from .formatting import one_line
+from .tables.table import Table
 
 LOG_SECONDS = 10  # between the lines that stand in for a bar where stderr is not a terminal
 LOG_WIDTH = 120  # characters, where stdout is not a terminal
@@ -36,48 +37,35 @@ def show(table: Table) -> None:
     print(flush=True)
 
 
-class Bar:
-    """A progress bar on a terminal, and a line now and then in a log."""
+@contextmanager
+def progress_bar(text: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes how much is done. A terminal shows a bar, and a log gets a line now and then."""
+    if sys.stderr.isatty():
+        from rich import console, progress
 
-    def __init__(self, text: str, total: int | None = None) -> None:
-        self._text, self._total, self._done = one_line(text), total, 0
-        self._said, self._logged = monotonic(), -1
-        self._live = None
-        if sys.stderr.isatty():
-            from rich import progress
-            from rich.console import Console
+        columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
+        label = progress.TextColumn("{task.description}", markup=False)
+        with progress.Progress(label, *columns, console=console.Console(stderr=True), redirect_stdout=False) as bar:
+            task = bar.add_task(one_line(text), total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    latest, logged, logged_at = 0, -1, monotonic()
 
-            columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
-            label = progress.TextColumn("{task.description}", markup=False)
-            self._live = progress.Progress(label, *columns, console=Console(stderr=True), redirect_stdout=False)
-            self._task = self._live.add_task(self._text, total=total)
+    def log(done: int, now: bool = False) -> None:
+        nonlocal latest, logged, logged_at
+        latest, whole = done, total or done or 1
+        if now or monotonic() - logged_at > LOG_SECONDS:
+            logged, logged_at = done, monotonic()
+            say(f"{text} [{'#' * (20 * done // whole):<20}] {done}/{whole}")
 
-    def __enter__(self) -> Self:
-        if self._live:
-            self._live.start()
-        return self
-
-    def __exit__(self, *details: object) -> None:
-        if self._live:
-            self._live.stop()
-        elif self._logged != self._done:
-            self._log()
-
-    def update(self, done: int, total: int | None = None) -> None:
-        self._done, self._total = done, total or self._total
-        if self._live:
-            self._live.update(self._task, completed=done, total=self._total)
-        elif monotonic() - self._said > LOG_SECONDS:
-            self._log()
-
-    def _log(self) -> None:
-        self._said, self._logged = monotonic(), self._done
-        total = self._total or self._done or 1
-        say(f"{self._text} [{'#' * (20 * self._done // total):<20}] {self._done}/{total}")
+    try:
+        yield log
+    finally:
+        log(latest, now=logged != latest)
 
 
 def track(items: Iterable[T], text: str) -> Iterator[T]:
-    with Bar(text, len(items) if isinstance(items, Sized) else None) as bar:
+    with progress_bar(text, len(items) if isinstance(items, Sized) else None) as update:
         for done, item in enumerate(items, start=1):
             yield item
-            bar.update(done)
+            update(done)

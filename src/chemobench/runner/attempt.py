@@ -1,7 +1,6 @@
 """One method on one problem: prepare, solve, and hand the control to the referee."""
 
 import traceback
-from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,13 +10,8 @@ from chemobench.core import Chain, Controller, Method, Problem, Solution
 from chemobench.errors import Infeasible, InputError, SolveError, Unsupported
 from chemobench.referee import Verdict, judge
 
-from .other_numbers import with_other_numbers
-from .stopwatch import Stopwatch
-from .timed_solve import TimedController, TimedSolve, timed_solve
-
-NUDGE = 1e-12  # each repeat has numbers that differ by this fraction more: the same work, and no key of a cache
-# A repeat that is this many times quicker than the first solve, by more than these seconds, has reused its work.
-REUSED, NOISE = 3.0, 2e-3
+from .timing.stopwatch import Stopwatch
+from .timing.timed_solve import TimedController, TimedSolve, repeat_times, timed_solve
 
 
 @dataclass(frozen=True)
@@ -56,7 +50,7 @@ def guarded_attempt(
     try:
         with nullcontext(watch) if watch else Stopwatch() as watch:
             first = timed_solve(problem, method, watch)
-            times = [first.seconds, *_repeat(problem, method, repeats - 1, watch, first)]
+            times = [first.seconds, *repeat_times(problem, method, repeats - 1, watch, first)]
             return _refereed(problem, first, times, watch, twice)
     except Unsupported as error:
         return Attempt(Verdict("unsupported", str(error)))
@@ -72,19 +66,6 @@ def describe_fault(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
     place = f"{Path(frame.filename).name}, line {frame.lineno}"
     return f"{type(error).__name__}: {error} ({place}); this is a fault in the code, so tell its author"
-
-
-def _repeat(problem: Problem, method: Method, count: int, watch: Stopwatch, first: TimedSolve) -> Iterator[float]:
-    """Time further solves, each by a new object and on new numbers, so that nothing that is remembered helps."""
-    for k in range(1, count + 1):
-        watch.tell("restart")
-        try:
-            again = timed_solve(with_other_numbers(problem, k * NUDGE), method.replace(), watch)
-        except (Unsupported, Infeasible, SolveError):  # the case lies on the edge of what the method can do
-            continue
-        if again.solution.control is first.solution.control:  # it comes from a cache, so this was no solve
-            return
-        yield first.seconds if REUSED * again.seconds + NOISE < first.seconds else again.seconds
 
 
 def _refereed(problem: Problem, first: TimedSolve, times: list[float], watch: Stopwatch, twice: bool) -> Attempt:

@@ -1,9 +1,9 @@
 """What is kept of a solve: plain numbers and text that can be sent, stored and tabulated."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
@@ -24,7 +24,12 @@ MAX_MESSAGE = 2_000  # characters
 MAX_ILLUSTRATED = 200  # cases whose paths the report draws; more would make it slow to open
 MAX_ILLUSTRATED_OF_SWEEP = 25
 
+# Fields of `Solution` that are kept among a row's further `columns`, where a plug-in's figure of that name comes first.
+SOLVER_COUNTS = ("iterations", "starts")
+
 GapFrom = Literal["reference", "best row", "itself"]
+T = TypeVar("T")
+K = TypeVar("K", bound=Hashable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +56,18 @@ class Trace:
     def switching(self) -> Array:
         return self.values[:, len(self.names) :]
 
-    def thinned(self, most: int) -> "Trace":
-        """Keep about `most` samples: both ends, and both sides of each jump unless there are too many."""
-        if len(self.values) <= most:
+    def thinned(self, limit: int) -> "Trace":
+        """Keep about `limit` samples: both ends, and both sides of each jump unless there are too many."""
+        if len(self.values) <= limit:
             return self
         jumps = np.flatnonzero(np.diff(self.values[:, 0]) == 0)
-        jumps = jumps if len(jumps) <= most else jumps[:0]
-        even = np.linspace(0, len(self.values) - 1, most).round().astype(int)
+        jumps = jumps if len(jumps) <= limit else jumps[:0]
+        even = np.linspace(0, len(self.values) - 1, limit).round().astype(int)
         return Trace(self.states, self.controls, self.values[np.unique(np.concatenate([even, jumps, jumps + 1]))])
 
 
 @dataclass(frozen=True)  # no slots, which are five times slower to pickle
-class Outcome:
+class SolveOutcome:
     """The result of one method on one case, as far as it depends on no other row."""
 
     status: "Status"
@@ -85,28 +90,30 @@ class Outcome:
     objective_scale: float | None = None  # the objective's typical size, which says what is zero to rounding
 
     @classmethod
-    def of(cls, problem: "Problem", tried: "Attempt", columns: Mapping[str, float], keep_trace: bool) -> "Outcome":
+    def of(cls, problem: "Problem", tried: "Attempt", columns: Mapping[str, float], keep_trace: bool) -> "SolveOutcome":
         verdict, solution, times = tried.verdict, tried.solution, tried.solve_times
         extra = {**columns, **solution.columns} if solution else columns
+        given = {name: getattr(solution, name, None) for name in SOLVER_COUNTS}
+        counts = {name: int(value) for name, value in given.items() if isinstance(value, int | np.integer)}
         return cls(
             status=verdict.status,
             message=tried.message[:MAX_MESSAGE].encode(errors="replace").decode(),
             sign=problem.sign,
-            objective=_number(verdict.objective),
-            claimed=_number(solution.claimed) if solution else None,
-            violation=_number(verdict.violation),
-            pmp_residual=_number(verdict.pmp_residual),
+            objective=as_number(verdict.objective),
+            claimed=as_number(solution.claimed) if solution else None,
+            violation=as_number(verdict.violation),
+            pmp_residual=as_number(verdict.pmp_residual),
             arcs=verdict.arcs,
             switch_times=verdict.switch_times[:MAX_SWITCH_TIMES],
             setup_s=tried.setup_s,
             solve_s=tried.solve_s,
             solve_spread_s=max(times) - min(times) if len(times) > 1 else None,
             repeats=len(times) or None,
-            columns={str(name): _number(value) for name, value in extra.items()},
+            columns=counts | {str(name): as_number(value) for name, value in extra.items()},
             trace=Trace.of(verdict) if keep_trace else None,
-            online_s=_number(tried.online_s),
-            replay_error=_number(verdict.replay_error),
-            objective_scale=_number(verdict.objective_scale),
+            online_s=as_number(tried.online_s),
+            replay_error=as_number(verdict.replay_error),
+            objective_scale=as_number(verdict.objective_scale),
         )
 
     @property
@@ -131,7 +138,7 @@ class Heading:
 @dataclass(frozen=True, slots=True)
 class Row:
     heading: Heading
-    outcome: Outcome
+    outcome: SolveOutcome
     gap: float | None  # as in results.csv: 0 if it is from the row itself, and absolute if it is from zero
     gap_from: GapFrom | None = None
     relative_gap: float | None = None  # what rankings use: free of units, and None if it is from the row itself
@@ -142,7 +149,7 @@ class Row:
         return None if self.gap_from == "itself" else self.gap
 
 
-def rank(results: Sequence[tuple[Heading, Outcome]]) -> list[Row]:
+def rank(results: Sequence[tuple[Heading, SolveOutcome]]) -> list[Row]:
     """Give each result its gap: the relative shortfall from the reference, else from the case's best `ok` row."""
     scores: dict[str, list[float]] = {}
     scales: dict[str, float | None] = {}
@@ -151,7 +158,7 @@ def rank(results: Sequence[tuple[Heading, Outcome]]) -> list[Row]:
             scores.setdefault(heading.case, []).append(outcome.sign * outcome.objective)
             scales[heading.case] = common_scale(outcome.objective_scale, scales.get(heading.case))
 
-    def ranked(heading: Heading, outcome: Outcome) -> Row:
+    def ranked(heading: Heading, outcome: SolveOutcome) -> Row:
         if outcome.objective is None:
             return Row(heading, outcome, None)
         gap_from: GapFrom
@@ -169,16 +176,23 @@ def rank(results: Sequence[tuple[Heading, Outcome]]) -> list[Row]:
     return [ranked(heading, outcome) for heading, outcome in results]
 
 
-def sample_cases(families: Sequence[Sequence[str]]) -> list[str]:
+def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups: dict[K, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def sample_cases(families: Iterable[Sequence[str]]) -> list[str]:
     """Choose the cases that the report draws: all of a small suite, and an even spread of a large one."""
 
-    def spread(names: Sequence[str], most: int) -> list[str]:
-        return [names[k] for k in np.unique(np.linspace(0, len(names) - 1, min(len(names), most)).round().astype(int))]
+    def spread(names: Sequence[str], limit: int) -> list[str]:
+        return [names[k] for k in np.unique(np.linspace(0, len(names) - 1, min(len(names), limit)).round().astype(int))]
 
     return spread([name for names in families for name in spread(names, MAX_ILLUSTRATED_OF_SWEEP)], MAX_ILLUSTRATED)
 
 
-def _number(value: Any) -> float | None:
+def as_number(value: Any) -> float | None:
     """Return a plain float, or None for NaN and for whatever is not one number."""
     try:
         number = float(value.item() if isinstance(value, np.ndarray) else value)

@@ -17,7 +17,7 @@ class Tank(chemobench.ProblemSpec):
 
     name = "tank"
     example: ClassVar = {"leak": 1}
-    leak: chemobench.Positive = Field(description="the share that leaks in a unit of time")
+    leak: chemobench.Positive = Field(description="the fraction that leaks in a unit of time")
 
     def build(self):
         system = chemobench.System.build(

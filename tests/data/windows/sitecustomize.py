@@ -9,8 +9,8 @@ class System(type(sys)):
     @property
     def platform(self):
         """Other libraries would look for their DLLs, so they are told the truth."""
-        caller = os.path.basename(sys._getframe(1).f_code.co_filename)
-        return "win32" if caller.startswith("worker") else vars(self)["platform"]
+        folder = os.path.basename(os.path.dirname(sys._getframe(1).f_code.co_filename))
+        return "win32" if folder == "workers" else vars(self)["platform"]
 
 
 class Popen(subprocess.Popen):

@@ -1,0 +1,1 @@
+"""Turn a problem on a mesh into a nonlinear programme (NLP), by Radau collocation."""

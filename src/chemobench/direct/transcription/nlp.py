@@ -1,0 +1,145 @@
+"""What any transcription of a problem on a mesh shares: its unknowns, their bounds, and how Ipopt is run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from chemobench.arrays import Array, Indices
+from chemobench.direct.settings import MESH
+from chemobench.ocp.arcs import Kind
+from chemobench.ocp.domain import OUTWARD
+from chemobench.ocp.ipopt import CAUTIOUS, FROM_COARSER, FROM_GUESS, FROM_SOLUTION, Options
+from chemobench.ocp.scaling import Guess, Scaling
+from chemobench.ocp.terminal_conditions import final_times
+from chemobench.search.multi_start import Counts
+
+from .basis import bernstein_fit
+from .mesh import Mesh
+from .solution import NlpSolution
+
+_UNBOUNDED = np.inf * OUTWARD
+
+
+class Unknowns(NamedTuple):
+    states: Array  # scaled: [interval, node, state]
+    coefficients: Array  # Bernstein's, of the scaled controls: [interval, coefficient, control]
+    stretches: Array  # the factor on each phase's length
+
+
+class Nlp(ABC):
+    """A nonlinear programme in `Unknowns`. Each kind of bounds is an array of the lower ones and the upper ones."""
+
+    def __init__(self, scaling: Scaling, mesh: Mesh) -> None:
+        self.scaling, self.mesh = scaling, mesh
+        self.iterations = 0  # of the last solve
+
+    @abstractmethod
+    def solve(self, guess: Guess, cautious: bool = False) -> NlpSolution:
+        """Return the local optimum near a guess, or raise `SolveError`."""
+
+    def ipopt_options(self, cautious: bool = False) -> Options:
+        if cautious:
+            return CAUTIOUS
+        return FROM_SOLUTION if self.mesh.fine else FROM_COARSER if self.scaling.near else FROM_GUESS
+
+    @cached_property
+    def coefficient_bounds(self) -> Array:
+        """On a bang arc they meet."""
+        (low, high), kinds = self.scaling.control_bounds, self.mesh.kinds[:, None]
+        limits = np.array([np.where(kinds == Kind.MAX, high, low), np.where(kinds == Kind.MIN, low, high)])
+        return limits.repeat(self.mesh.control_degree + 1, axis=2)
+
+    @cached_property
+    def bounded_states(self) -> Indices:
+        """The states whose bounds are put on their Bernstein coefficients, so that they hold between the nodes too."""
+        return np.flatnonzero(np.isfinite(self.scaling.constraints).any(axis=0) & self.mesh.fine)
+
+    @cached_property
+    def hull_bounds(self) -> Array:
+        """Of those coefficients: [side, interval, coefficient, bounded state]."""
+        limits = np.where(np.isfinite(self.scaling.constraints), self.scaling.state_bounds, _UNBOUNDED)
+        spread = np.tile(limits[:, None, None, self.bounded_states], (1, len(self.mesh), self.mesh.degree - 1, 1))
+        spread[:, 0, 0] = _UNBOUNDED  # no control can move it, if the start lies on the bound
+        return spread
+
+    @cached_property
+    def node_bounds(self) -> Array:
+        limits = np.tile(self.scaling.state_bounds[:, None, None], (1, *self.mesh.times.shape, 1))
+        limits[:, :, :-1, self.bounded_states] = self.scaling.domain[:, None, None, self.bounded_states]
+        return limits
+
+    @cached_property
+    def _span_bounds(self) -> Array:
+        """Of each span's length, over its length on the mesh. Only the last may vary."""
+        mesh, limits = self.mesh, np.ones((2, len(self.mesh.spans)))
+        if len(mesh) not in mesh.anchored:
+            start = mesh.breaks[mesh.anchored[-1]] if mesh.anchored else 0.0
+            limits[:, -1] = np.maximum(np.array(final_times(self.scaling.problem)) - start, 0) / mesh.spans[-1].sum()
+        return limits
+
+    @cached_property
+    def span_rows(self) -> tuple[Array, Array]:
+        """Weights of the stretches for each span, and the limits of their sums. A lone phase has its bounds instead."""
+        spans = self.mesh.spans
+        limits = np.where(np.count_nonzero(spans, axis=1) > 1, self._span_bounds, _UNBOUNDED)
+        return spans / spans.sum(axis=1, keepdims=True), limits
+
+    @cached_property
+    def stretch_bounds(self) -> Array:
+        mesh, lengths, spans = self.mesh, self.mesh.phase_lengths, self.mesh.spans.argmax(axis=0)
+        # A phase that is shorter than the intervals around it may grow to their size.
+        padded = np.concatenate([[0.0], mesh.widths, [0.0]])
+        around = np.zeros(len(lengths))
+        np.maximum.at(around, mesh.phases, np.maximum(padded[:-2], padded[2:]))
+        radius = mesh.trust_radius / lengths
+        limits = [np.maximum(1 - radius, 0), np.minimum(1 + radius, np.maximum(MESH.max_stretch, around / lengths))]
+        return np.where(np.bincount(spans)[spans] > 1, limits, self._span_bounds[:, spans])
+
+    def starting_point(self, guess: Guess) -> Unknowns:
+        """The last span stretches to the guess's end."""
+        mesh, scaling, last = self.mesh, self.scaling, self.mesh.spans[-1]
+        stretches = np.where(last > 0, max(1 + (guess.duration - mesh.duration) / last.sum(), 0.0), 1.0)
+        moved = mesh.stretched(stretches)
+        # Just short of each node, so that the last one reads the control before a jump.
+        states, controls = guess.sample((moved.times - 1e-9 * moved.widths[:, None]).ravel())
+        scaled = controls.reshape(*mesh.times.shape, -1) / scaling.problem.control_scales
+        return Unknowns(
+            np.clip(scaling.encode(states), *scaling.state_bounds).reshape(*mesh.times.shape, -1),
+            np.clip(bernstein_fit(mesh.control_degree, mesh.degree) @ scaled, *self.coefficient_bounds),
+            stretches,
+        )
+
+    def solution(self, unknowns: Unknowns, multipliers: Array, cost: float) -> NlpSolution:
+        """The multipliers are those of slope - width * rates = 0, of the terminal constraints, and of the hull."""
+        states, coefficients, stretches = unknowns
+        mesh = self.mesh.stretched(np.maximum(stretches, 0))
+        end = float(np.clip(mesh.duration, *final_times(self.scaling.problem)))
+        mesh = mesh.stretched(np.full(len(stretches), end / (mesh.duration or 1.0)))
+        own = states.size + self.scaling.problem.system.n_target
+        of_hull = np.zeros_like(states[:, 1:])
+        of_hull[..., self.bounded_states] = multipliers[own:].reshape(self.hull_bounds.shape[1:])
+        coefficients = np.clip(coefficients, *self.coefficient_bounds)
+        return NlpSolution(self.scaling, mesh, states, coefficients, multipliers[:own], cost, of_hull)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The transcription and the options of one direct solve, with the count of its work."""
+
+    transcribe: Callable[[Scaling, Mesh], Nlp]
+    intervals: int | None
+    starts: int | None
+    seed: int
+    tolerance: float
+    refinements: int
+    counts: Counts = field(default_factory=Counts)
+
+    def solve(self, nlp: Nlp, guess: Guess, cautious: bool = False) -> NlpSolution:
+        try:
+            return nlp.solve(guess, cautious)
+        finally:
+            self.counts.iterations += nlp.iterations

@@ -1,0 +1,1 @@
+"""What any method needs to know of an optimal control problem."""

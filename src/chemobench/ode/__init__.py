@@ -1,0 +1,1 @@
+"""Integrate an ordinary differential equation, up to a time or an event."""

@@ -1,0 +1,1 @@
+"""The one-reaction chemostat, and the theory of its biogas problems."""

@@ -1,0 +1,1 @@
+"""The two-step anaerobic digester AM1."""

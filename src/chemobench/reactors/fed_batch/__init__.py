@@ -1,0 +1,1 @@
+"""The fed-batch reactor."""

@@ -1,0 +1,1 @@
+"""Reproduce several studies into one folder."""

@@ -1,0 +1,1 @@
+"""Keep results on disk, and tell which of them still hold."""

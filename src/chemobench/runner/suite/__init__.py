@@ -1,0 +1,1 @@
+"""Read a suite file into checked cases."""

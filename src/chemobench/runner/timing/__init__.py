@@ -1,0 +1,1 @@
+"""Measure the CPU time of a method fairly."""

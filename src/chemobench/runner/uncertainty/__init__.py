@@ -1,0 +1,1 @@
+"""Find what an error in the model costs."""

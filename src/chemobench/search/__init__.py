@@ -1,0 +1,1 @@
+"""Find places for a local solver to start from, and solve from many of them."""

@@ -1,0 +1,140 @@
+"""Where a model's own dependence on time needs the breaks of a mesh: around a pulse, a corner or a jump."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chemobench.arrays import Array
+from chemobench.case_cache import case_cache
+from chemobench.core import FirstEntry, Fixed, Free, Problem, System
+from chemobench.ode.narrow_features import CHEBYSHEV, MIN_POINTS, SPACING, unresolved_time
+from chemobench.ode.tableau import LOBATTO
+
+from .plant import plant_of
+from .settings import FORCING
+
+Probe = tuple[tuple[float, ...], tuple[float, ...]]  # the states and the controls
+_TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(CHEBYSHEV, len(CHEBYSHEV) - 1))
+
+
+class Forcing(NamedTuple):
+    """Times inside the horizon, in order. There are none where the model does not depend on time."""
+
+    breaks: Array  # between two of them, each rate is close to a polynomial in t
+    anchors: Array  # those of the breaks that belong to a narrow feature: no interval or step may straddle one
+
+
+NO_FORCING = Forcing(np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True)
+class PartOfRange(Free):
+    """A part of a problem's range of final times. Its forcing is that of the whole range."""
+
+    whole: float  # the latest final time of that
+
+
+def forcing_of(problem: Problem) -> Forcing:
+    """Resolve the rates' dependence on time, down to a hundred-thousandth of a finite horizon."""
+    match problem.horizon:
+        case PartOfRange(whole=duration) | Fixed(duration) | Free(_, duration) | FirstEntry(duration) if (
+            problem.system.time_varying and 0 < duration < math.inf
+        ):
+            numbers = tuple(problem.parameters), tuple(problem.state_scales)
+            return _forcing(problem.system, *numbers, _probes(problem), duration)
+    return NO_FORCING
+
+
+def _probes(problem: Problem) -> tuple[Probe, ...]:
+    (lowest, highest), (low, high) = problem.state_limits.T, np.array(problem.control_bounds).T
+    start, scales, ranges = np.array(problem.start), np.array(problem.state_scales), problem.control_scales
+    least = np.where(low > -np.inf, low, np.minimum(high - ranges, 0.0))
+    away = np.clip(np.where(start < highest, start + scales, start - scales), lowest, highest) - start
+    away[list(problem.system.clocks)] = 0
+    return tuple(
+        (tuple(start + of_states * away), tuple(np.minimum(least + of_controls * ranges, high)))
+        for of_states, of_controls in FORCING.probes
+    )
+
+
+@case_cache
+def _forcing(
+    system: System, parameters: tuple[float, ...], scales: tuple[float, ...], probes: tuple[Probe, ...], duration: float
+) -> Forcing:
+    readers = [_Reader(system, parameters, scales, probe, duration) for probe in probes]
+    breaks = np.array(_joined(readers, _divided(readers, duration)))
+    widths, inner = np.diff(breaks), breaks[1:-1]
+    # The last node of an interval is its end, and must read the rates before a jump. So of near times the first stays.
+    kept = (widths[:-1] > FORCING.same_time * duration) & (inner < (1 - FORCING.same_time) * duration)
+    narrow = np.minimum(widths[:-1], widths[1:]) < FORCING.narrow * duration
+    return Forcing(inner[kept] - FORCING.jump * duration, inner[kept & narrow] - FORCING.jump * duration)
+
+
+class _Reader:
+    """The rates and the running objective as functions of time alone. Only the clocks among the states move."""
+
+    def __init__(
+        self, system: System, parameters: tuple[float, ...], scales: tuple[float, ...], probe: Probe, duration: float
+    ) -> None:
+        states, controls = probe
+        self._tape = plant_of(system).polynomial(1).tape.bind(0.0, 0.0, controls, parameters, 1.0, 0.0)
+        self._origin, self._speeds = np.array([0.0, *states, 0.0]), np.eye(1, len(states) + 2)[0]
+        for clock in system.clocks:
+            self._speeds[1 + clock] = self._tape(self._origin)[clock]
+        # The running objective may be zero but for a pulse. Only then must its size be found on the fine grid.
+        running = self._running(duration, 1 / 16)
+        if system.running.n_instructions() > 2 and not running.min() > FORCING.tolerance * running.max():
+            running = self._running(duration, SPACING)
+        self._allowed = FORCING.tolerance * np.array([*scales, duration * running.mean()]) + 1e-300
+        self._spacing = SPACING * duration
+
+    def rates(self, times: Array) -> Array:
+        return self._tape.map(self._origin + times[:, None] * self._speeds)[:, : len(self._origin) - 1]
+
+    def _running(self, duration: float, spacing: float) -> Array:
+        return np.nan_to_num(np.abs(self.rates(np.arange(spacing / 2, 1, spacing) * duration)[:, -1]), posinf=0)
+
+    def unresolved_time(self, start: float, end: float, thorough: bool) -> float:
+        samples = self._origin + (start + (end - start) * LOBATTO[:, None]) * self._speeds
+        count = max(math.ceil((end - start) / self._spacing), MIN_POINTS) if thorough else MIN_POINTS
+        return unresolved_time(self._tape, samples, count, self._allowed)
+
+    def resolves(self, start: float, end: float, times: Array) -> bool:
+        """Whether one polynomial on an interval meets the rates at some times within it."""
+        nodes = self.rates(start + (end - start) * (1 + CHEBYSHEV) / 2)
+        powers = np.polynomial.chebyshev.chebvander(2 * (times - start) / (end - start) - 1, len(CHEBYSHEV) - 1)
+        misses = np.abs(powers @ _TO_CHEBYSHEV @ nodes - self.rates(times)).max(axis=0)
+        return not (
+            misses > np.maximum(self._allowed / (end - start), FORCING.tolerance * np.abs(nodes).max(axis=0))
+        ).any()
+
+
+def _divided(readers: list[_Reader], duration: float) -> list[float]:
+    """Cut the horizon until each interval is resolved. The costly reading is kept for those that seem to be."""
+    breaks, pending = [0.0, duration], deque([(0.0, duration)])
+    while pending and len(breaks) < FORCING.max_intervals:
+        start, end = pending.popleft()
+        if end - start <= FORCING.jump * duration:
+            continue
+        if any(not math.isnan(reader.unresolved_time(start, end, thorough=False)) for reader in readers):
+            cut = (start + end) / 2
+        else:
+            hidden = (reader.unresolved_time(start, end, thorough=True) for reader in readers)
+            if math.isnan(cut := next((time for time in hidden if not math.isnan(time)), math.nan)):
+                continue
+        breaks.append(cut)
+        pending += [(start, cut), (cut, end)]
+    return sorted(breaks)
+
+
+def _joined(readers: list[_Reader], breaks: list[float]) -> list[float]:
+    """Drop the breaks that halving has left behind. On each old interval a few readings tell all."""
+    kept, first = [0.0], 0
+    inside = np.array(breaks[:-1])[:, None] + np.diff(breaks)[:, None] * (1 + CHEBYSHEV) / 2
+    for k in range(1, len(breaks) - 1):
+        if not all(reader.resolves(kept[-1], breaks[k + 1], inside[first : k + 1].ravel()) for reader in readers):
+            kept, first = [*kept, breaks[k]], k
+    return [*kept, breaks[-1]]

@@ -1,0 +1,21 @@
+from types import SimpleNamespace
+
+from chemobench.search.multi_start import multi_start
+
+
+def solve(merit):
+    return None if merit is None else SimpleNamespace(merit=merit)
+
+
+def same(one, other):
+    return abs(one.merit - other.merit) < 0.1
+
+
+def test_it_keeps_the_best_of_each_optimum_and_counts_the_starts():
+    optima = multi_start([1.0, None, 3.0, 1.01, 3.01, 2.0], solve, same)
+    assert [each.merit for each in optima.distinct] == [3.01, 2.0, 1.01]
+    assert (optima.starts, optima.failures, optima.hits) == (6, 1, 2)
+
+
+def test_it_stops_when_it_has_enough():
+    assert multi_start([1.0, 2.0, 1.0, 2.0, 5.0], solve, same, lambda optima: optima.hits == 2).starts == 4
