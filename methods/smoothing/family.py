@@ -56,10 +56,9 @@ class Family:
         self._layers = layers_of(coarse)
         self._rough = rough = guess_from(coarse)
         # What a unit of the extra control adds to H: |p . G2| in the paper.
-        pushed = len(problem.start) + problem.system.states.index(state) if state else 0
-        costate = rough.y[:, pushed] if state else np.ones(len(rough.t))
-        self._effect = np.abs(costate)[:, None]
-        values = np.abs(costate) * np.exp(-discount_of(problem) * rough.t)
+        costates, names = rough.y[:, len(problem.start) :], problem.system.states
+        self._effect = np.abs(costates[:, [names.index(state)]]) if state else np.ones((len(rough.t), 1))
+        values = self._effect[:, 0] * np.exp(-discount_of(problem) * rough.t)
         # At this epsilon the extra control could earn as much as the whole objective.
         self.unit = (coarse.size or 1.0) / float(values[1:] @ np.diff(rough.t))
 
@@ -68,8 +67,7 @@ class Family:
             guess = ExtremalGuess(self._rough.t, aligned(self.coarse, epsilon * self._effect, *self._rough))
             end = self._leg(epsilon).terminal_values(self.coarse.duration, guess.y[-1])
             active_set = ActiveSet.of_guess(self.problem, self.coarse.duration, end)
-            pinned = thin(self._layers, self._leg(epsilon), guess)
-            for layers in (pinned, []) if pinned else ([],):
+            for layers in _with_and_without(thin(self._layers, self._leg(epsilon), guess)):
                 shooting = self._shooting(epsilon, epsilon, guess, active_set, layers)
                 if found := self._solve(epsilon, shooting, shooting.initial, CONTINUATION.first_evaluations):
                     return found
@@ -78,7 +76,7 @@ class Family:
     def step(self, point: BranchPoint, epsilon: float) -> BranchPoint | None:
         with suppress(SolveError):
             pinned = thin(found_again(self._layers, point.path), self._leg(point.epsilon), point.path.as_guess)
-            for layers in (pinned, []) if pinned else ([],):
+            for layers in _with_and_without(pinned):
                 if found := self._predict_and_solve(point, epsilon, layers):
                     return found
         return None
@@ -123,9 +121,9 @@ class Family:
             log.debug("epsilon %.3g, %d nodes: %s after %d", epsilon, len(shooting.sizes), converged, evaluations)
             if not converged or (np.diff(shooting.ends(z), prepend=0.0) <= 0).any():
                 return None
-            path, active_set = Extremal.join(shooting.trace(z, CONTINUATION.tolerance)), shooting.revised_active_set(z)
-            if active_set == shooting.active_set:
-                return self._point(epsilon, path, shooting.terminal_values(z).objective, active_set, evaluations)
+            path, end = Extremal.join(shooting.trace(z, CONTINUATION.tolerance)), shooting.terminal_values(z)
+            if (active_set := shooting.revised_active_set(z, end)) == shooting.active_set:
+                return self._point(epsilon, path, end.objective, active_set, evaluations)
             shooting = self._shooting(epsilon, epsilon, path.as_guess, active_set, [])
             z, budget = shooting.initial, CONTINUATION.first_evaluations
         return None
@@ -148,3 +146,7 @@ class Family:
         halves = np.ptp(self.problem.control_bounds, axis=1) / 2
         extra = epsilon / np.hypot(halves * path.switching, epsilon)
         return float(epsilon * (path.weights * np.exp(-discount_of(self.problem) * path.t)) @ extra.sum(axis=1))
+
+
+def _with_and_without(layers: list[Layer]) -> list[list[Layer]]:
+    return [layers, []] if layers else [[]]

@@ -100,8 +100,7 @@ class Shooting:
     def terminal_values(self, z: Array, leg: Leg | None = None) -> TerminalValues:
         return (leg or self.legs[-1]).terminal_values(self.times(z)[-1], self.nodes(z)[-1], self.multipliers(z))
 
-    def revised_active_set(self, z: Array) -> ActiveSet:
-        end = self.terminal_values(z)
+    def revised_active_set(self, z: Array, end: TerminalValues) -> ActiveSet:
         return self.active_set.revised(self.problem, self.times(z)[-1], end, self.multipliers(z), self.objective_size)
 
     def trace(self, z: Array, tolerance: float) -> list[Extremal]:
