@@ -22,9 +22,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = PROJECT["tool"]["setuptools"]["package-dir"]
 PLUG_INS = ("problems", "methods", "benchmarks")
 LAYERS = (  # each may import only those before it
-    *("arrays", "case_cache", "errors", "inputs", "roots", "growth", "fitting", "core", "compile", "ode", "simulation"),
-    *("reactors", "ocp", "grid", "search", "direct", "indirect", "referee", "plugin_imports", "plugins", "runner"),
-    *("reports", "api", "cli"),
+    *("arrays", "errors", "checker", "case_cache", "inputs", "roots", "growth", "fitting", "core", "compile", "ode"),
+    *("simulation", "reactors", "ocp", "grid", "search", "direct", "indirect", "referee", "certification"),
+    *("plugin_imports", "plugins", "runner", "reports", "api", "cli"),
 )
 
 

@@ -1,0 +1,6 @@
+"""Find a certificate that bounds a problem's optimum. Nothing here is trusted but the model: `checker` has the proof."""
+
+from .prove import no_proof_reason, prove_bound
+from .result import Attained, ProofOptions, ProvedBound
+
+__all__ = ["Attained", "ProofOptions", "ProvedBound", "no_proof_reason", "prove_bound"]
