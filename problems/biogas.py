@@ -6,30 +6,19 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import casadi as ca
 from pydantic import Field, model_validator
 
-from chemobench.core import Assumption, Average, Discounted, Equations, Fixed, Problem, ProblemSpec, System
+from chemobench.core import Assumption, Average, Discounted, Fixed, Problem, ProblemSpec
 from chemobench.errors import InputError
-from chemobench.growth import Growth, GrowthLaw, Kinetics, check_law
+from chemobench.growth import Growth, GrowthLaw, check_law
 from chemobench.inputs import NonNegative, Positive
 from chemobench.reactors.chemostat.assumptions import standing_assumptions
-from chemobench.reactors.chemostat.model import Chemostat, chemostat_rates
+from chemobench.reactors.chemostat.model import Chemostat, biogas_system
 
 if TYPE_CHECKING:
     from chemobench.reactors.chemostat.frame import Frame
 
 _EXAMPLE = {"growth": {"law": "monod", "mu_max": 1.2, "K": 7.1}, "s_in": 10, "d_max": 0.7, "x0": 3, "s0": 2}
-
-
-@lru_cache(maxsize=256)
-def _system(kinetics: Kinetics) -> System:
-    def equations(t: ca.SX, state: ca.SX, u: ca.SX, p: ca.SX) -> Equations:
-        x, s = ca.vertsplit(state)
-        mu = kinetics(s, x, p[1:, 0])
-        return Equations(chemostat_rates(mu, x, s, u, s_in=p[0]), running=mu * x)
-
-    return System.build(("x", "s"), ("D",), 1 + len(kinetics.parameters), equations)
 
 
 @lru_cache(maxsize=1024)
@@ -83,7 +72,7 @@ class _BiogasKeys(ProblemSpec):
 
     def build(self) -> Problem:
         return Problem(
-            system=_system(self.growth.kinetics),
+            system=biogas_system(self.growth.kinetics),
             parameters=self.reactor.parameters,
             start=(self.x0, self.s0),
             control_bounds=((0.0, self.d_max),),

@@ -2,39 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any, ClassVar, Self
 
-import casadi as ca
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from chemobench.arrays import Array
-from chemobench.core import Assumption, Equations, FirstEntry, Problem, ProblemSpec, System
-from chemobench.growth import Growth, Kinetics, check_law
+from chemobench.core import Assumption, FirstEntry, Problem, ProblemSpec
+from chemobench.growth import Growth, check_law
 from chemobench.inputs import NonNegative, Number, Positive
 from chemobench.reactors.fed_batch.assumptions import check_assumptions, obstacle
-from chemobench.reactors.fed_batch.model import FedBatchModel, FedBatchReactor
+from chemobench.reactors.fed_batch.model import FedBatchReactor, fed_batch_system
 
 # From (s, V), x is a difference of terms of the size of s_in. An inoculum below this fraction of the tank's final
 # biomass would lose more than the ten digits allow, so x is then integrated as a third state.
 MIN_INOCULUM_FRACTION = 1e-6
 MAX_TIME_FACTOR = 100  # a control may take this many times as long as holding s at s_ref does
-
-
-@lru_cache(maxsize=256)
-def _system(kinetics: Kinetics, states: tuple[str, ...]) -> System:
-    def equations(t: ca.SX, state: ca.SX, u: ca.SX, p: ca.SX) -> Equations:
-        model = FedBatchModel(kinetics, state, p)
-        return Equations(
-            model.rates(u),
-            running=1,
-            end_equal=[model.overfill],  # V never falls, so this keeps it below v_max too
-            end_below=[model.excess_substrate],
-            outputs={"x": model.x},
-        )
-
-    return System.build(states, ("Q",), 5 + len(kinetics.parameters), equations)
 
 
 class FedBatch(ProblemSpec):
@@ -120,7 +103,7 @@ class FedBatch(ProblemSpec):
         time_scale = min(1 / fastest, max(filling, growth / fastest) or math.inf)
         limit = MAX_TIME_FACTOR * (time_scale + filling + growth / slowest)
         return Problem(
-            system=_system(self.growth.kinetics, ("s", "V", "x")[:n]),
+            system=fed_batch_system(self.growth.kinetics, ("s", "V", "x")[:n]),
             parameters=self.reactor.parameters,
             start=(self.s0, self.v0, self._inoculum)[:n],
             control_bounds=((0.0, self.q_max),),

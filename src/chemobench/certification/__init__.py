@@ -1,6 +1,7 @@
 """Find a certificate that bounds a problem's optimum. Nothing here is trusted but the model: `checker` has the proof."""
 
-from .prove import no_proof_reason, prove_bound
+from .prove import prove_bound
 from .result import Attained, ProofOptions, ProvedBound
+from .statements import no_proof_reason
 
 __all__ = ["Attained", "ProofOptions", "ProvedBound", "no_proof_reason", "prove_bound"]

@@ -1,11 +1,198 @@
-"""The conditions under which a certificate proves its bound."""
+"""The conditions under which a certificate proves its bound. docs/proofs.md states the theorem.
 
-from .certificate import Certificate
+Along any path that stays in the box, W(end) - W(start) is the integral of W_t + W_x f. So the objective is
+
+    W(start) + the integral of (W_t + W_x f + L) + (m - W)(end),
+
+and a ceiling on each of the three terms gives a bound.
+"""
+
+import math
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from chemobench.arrays import Array, Mask
+
+from .branch_and_bound import Assessment, Inequality, NotProved, assess, cover, lipschitz, not_proved
+from .certificate import Certificate, Model, Supersolution, Wall
+from .formulas import SWITCHES, Boxes, Enclosures, Step, degrees_in, needed
+from .intervals import Interval
+from .spline import Spline
+from .well_formed import check_form
+
+LAYER = 1e-9  # of a state's size: how far beyond a wall the rates must be Lipschitz
 
 
-class NotProved(Exception):
-    """A certificate does not prove the bound that it states. The message says which condition fails."""
+class Conditions(NamedTuple):
+    """The inequalities whose ceilings a `Supersolution` gives."""
+
+    start: list[Inequality]
+    end: list[Inequality]
+    residual: list[Inequality]
 
 
-def check(certificate: Certificate) -> float:
-    raise NotProved("the certificate has no function W")
+def check(certificate: Certificate, deadline: float = math.inf) -> float:
+    """Prove the certificate's bound and return it, or raise `NotProved`."""
+    check_form(certificate)
+    model, value, exits = certificate.model, certificate.value, certificate.exits
+    for wall in walls(model):
+        if wall not in exits:
+            check_wall(model, value.w, wall, deadline)
+    if barrier := certificate.barrier:
+        if (box_of(barrier.w) != box_of(value.w)).any():
+            raise NotProved("the barrier is for another box")
+        _check_ceilings(conditions(leaving(model, barrier.w), barrier.w, exits, 1.0), barrier, deadline)
+        if not total(barrier) < 1:
+            raise NotProved("the barrier does not show that every path stays in the box")
+        exits = ()
+    _check_ceilings(conditions(model, value.w, exits, most_to_earn(model)), value, deadline)
+    stated = certificate.bound if certificate.sense == "maximize" else -certificate.bound
+    if not bound_of(model, value) <= stated:
+        raise NotProved("the ceilings add up to a weaker bound than the stated one")
+    return certificate.bound
+
+
+def conditions(model: Model, w: Spline, exits: tuple[Wall, ...], on_leaving: float) -> Conditions:
+    """A path that leaves the box ends there, and earns `on_leaving`."""
+    (low, high), n = box_of(w), len(model.rates)
+    steps = (*model.steps, *(("number", value) for value in (0.0, 1.0, -1.0, on_leaving)))
+    zero, one, minus_one, paid = range(len(model.steps), len(steps))
+    first, last = np.insert(start_of(model), 0, 0.0, axis=1)
+    if not ((low <= first) & (first <= last) & (last <= high)).all():
+        raise NotProved("the start is outside the box")
+    if exits and not math.isfinite(on_leaving):
+        raise NotProved("a path may leave the box, and nothing limits what it earns then")
+    controls = range(1 + n, 1 + n + len(model.control_bounds))
+    of_states = tuple(k for k in model.constraints if not any(degrees_in(steps, j)[k] for j in controls))
+    end = Inequality("the condition at the end", steps, model.terminal, {None: minus_one}, low, high)
+    factors: dict[int | None, int] = {0: one, **dict(enumerate(model.rates, start=1))}
+    return Conditions(
+        [Inequality("the condition at the start", steps, zero, {None: one}, first, last)],
+        [replace(end, low=np.array([model.earliest, *low[1:]]), constraints=model.target + of_states)]
+        + [_on_wall(replace(end, formula=paid, constraints=of_states), wall) for wall in exits],
+        _for_all_controls(
+            Inequality("the bound on the residual", steps, model.running, factors, low, high, model.constraints), model
+        ),
+    )
+
+
+def check_wall(model: Model, w: Spline, wall: Wall, deadline: float) -> None:
+    """Show that no admissible path crosses a wall: it is a state bound, or no rate points out of it (Nagumo).
+
+    Where the rate is zero, a path could still leave unless the rates are Lipschitz across the wall.
+    """
+    low, high = box_of(w)
+    axis, end = 1 + wall.state, (wall.side + 1) // 2
+    if wall.side * (low, high)[end][axis] >= wall.side * model.state_bounds[wall.state][end]:
+        return
+    name, rate = f"the {('lower', 'upper')[end]} wall of {model.names[axis]}", model.rates[wall.state]
+    steps = (*model.steps, ("neg", rate))
+    outward = _on_wall(Inequality(name, steps, rate if end else len(steps) - 1, {}, low, high), wall)
+    for each in _for_all_controls(outward, model):
+        check_ceiling(each, w, np.zeros(len(w.knots[0]) - 1), deadline)
+    margin, (least, most) = LAYER * np.maximum(-low, high) * (np.arange(len(low)) > 0), np.array(model.control_bounds).T
+    near = np.append(outward.low - margin, least), np.append(outward.high + margin, most)
+    layer = Inequality(f"the smoothness at {name}", steps, rate, {}, *near, model.rates)
+
+    def fails(boxes: Boxes) -> tuple[Mask, Assessment]:
+        widths = (boxes.high - boxes.low) / np.maximum(layer.high - layer.low, 1e-300)[:, None]
+        if (rough := ~lipschitz(layer, axis, boxes)).sum() > 1000:
+            raise not_proved(layer, boxes.centre[:, rough][:, 0])
+        return rough, Assessment(widths[0], widths[0], widths, np.zeros_like(boxes.sides, bool))
+
+    cover(layer, w, fails, deadline)
+
+
+def check_ceiling(inequality: Inequality, w: Spline, ceilings: Array, deadline: float) -> None:
+    """`ceilings` has one for each cell of the time."""
+
+    def fails(boxes: Boxes) -> tuple[Mask, Assessment]:
+        found, ceiling = assess(inequality, w, boxes), ceilings[w.cell(0, boxes.low[0])]
+        failed = ~(found.upper <= ceiling)
+        if (broken := failed & (found.reached > ceiling)).any():
+            raise not_proved(inequality, boxes.centre[:, broken.argmax()])
+        return failed, found
+
+    cover(inequality, w, fails, deadline)
+
+
+def bound_of(model: Model, value: Supersolution) -> float:
+    """W may stop before the latest final time. A path that lasts longer earns no more than the whole model allows."""
+    stop = value.w.knots[0][-1]
+    return total(value) if stop >= model.latest else max(total(value), most_to_earn(model, at_least=stop))
+
+
+def total(claim: Supersolution) -> float:
+    """Add up the ceilings. A negative residual counts as zero, since a path may end early."""
+    times, result = claim.w.knots[0], Interval.of(claim.start) + claim.end
+    for begin, end, residual in zip(times, times[1:], claim.residuals, strict=False):
+        result += (Interval.of(end) - begin) * max(residual, 0.0)
+    return float(result.high)
+
+
+def most_to_earn(model: Model, at_least: float = 0.0) -> float:
+    """Bound the objective over a stretch of `at_least` this time, wherever in its state bounds the path goes."""
+    ranges = np.array([(0.0, model.latest), *model.state_bounds, *model.control_bounds])
+    running, terminal = _enclosed(model.steps, [model.running, model.terminal], ranges)
+    with np.errstate(all="ignore"):
+        return float((running * Interval(np.array(at_least), np.array(model.latest)) + terminal).high.item())
+
+
+def leaving(model: Model, w: Spline) -> Model:
+    """Return the model that earns nothing. Paid 1 for leaving the box, it has a bound below 1 only if no path leaves."""
+    zero, stop = len(model.steps), float(w.knots[0][-1])
+    steps = (*model.steps, ("number", 0.0))
+    return replace(model, steps=steps, running=zero, terminal=zero, target=(), earliest=stop, latest=stop)
+
+
+def walls(model: Model) -> list[Wall]:
+    return [Wall(state, side) for state in range(len(model.rates)) for side in (-1, 1)]
+
+
+def box_of(w: Spline) -> Array:
+    """(2, 1 + states): the least and the greatest (t, x)."""
+    return np.array([knots[[0, -1]] for knots in w.knots]).T
+
+
+def start_of(model: Model) -> Array:
+    """(2, states): enclose the starts that are within the state bounds."""
+    anywhere = np.tile([-math.inf, math.inf], (len(model.names), 1))
+    ends = [_enclosed(model.steps, list(pair), anywhere) for pair in model.start]
+    found = np.array([(least.low.item(), most.high.item()) for least, most in ends]).T
+    return np.asarray(found.clip(*np.array(model.state_bounds).T))
+
+
+def _check_ceilings(wanted: Conditions, claim: Supersolution, deadline: float) -> None:
+    for inequalities, ceilings in zip(wanted, (claim.start, claim.end, claim.residuals), strict=True):
+        for each in inequalities:
+            check_ceiling(each, claim.w, np.broadcast_to(ceilings, claim.residuals.shape), deadline)
+
+
+def _for_all_controls(inequality: Inequality, model: Model) -> list[Inequality]:
+    """A function that is affine in a control is largest at one of its bounds, unless a constraint uses the control."""
+    ranges, formulas = [], [inequality.formula, *inequality.factors.values()]
+    for j, (low, high) in enumerate(model.control_bounds, start=len(inequality.low)):
+        degrees = degrees_in(inequality.steps, j)
+        affine = all(degrees[k] <= 1 for k in formulas) and not any(degrees[k] for k in inequality.constraints)
+        ranges.append([(low, low), (high, high)] if affine and low < high else [(low, high)])
+    return [
+        replace(inequality, low=np.append(inequality.low, low), high=np.append(inequality.high, high))
+        for low, high in (zip(*each, strict=True) for each in product(*ranges))
+    ]
+
+
+def _on_wall(inequality: Inequality, wall: Wall) -> Inequality:
+    low, high, axis = inequality.low.copy(), inequality.high.copy(), 1 + wall.state
+    low[axis] = high[axis] = high[axis] if wall.side > 0 else low[axis]
+    return replace(inequality, low=low, high=high)
+
+
+def _enclosed(steps: tuple[Step, ...], results: list[int], ranges: Array) -> list[Interval]:
+    places = needed(steps, results)
+    sides = np.zeros((sum(steps[k][0] in SWITCHES for k in places), 1))
+    with np.errstate(all="ignore"):
+        values = Enclosures(steps, places, Boxes(ranges[:, :1], ranges[:, 1:], sides), None).values
+    return [values[k] for k in results]

@@ -1,11 +1,12 @@
 """The fed-batch reactor of Rapaport and Dochain, with substrate s, volume V, biomass x and feed rate Q."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
 
+from chemobench.core import Equations, System
 from chemobench.growth import GrowthLaw, Kinetics
 from chemobench.reactors.chemostat.model import chemostat_rates
 from chemobench.roots import NEAREST, peaks
@@ -78,6 +79,21 @@ class FedBatchModel:
     @property
     def excess_substrate(self) -> Any:
         return self.s / self.s_ref - 1
+
+
+@lru_cache(maxsize=256)
+def fed_batch_system(kinetics: Kinetics, states: tuple[str, ...]) -> System:
+    def equations(t: ca.SX, state: ca.SX, u: ca.SX, p: ca.SX) -> Equations:
+        model = FedBatchModel(kinetics, state, p)
+        return Equations(
+            model.rates(u),
+            running=1,
+            end_equal=[model.overfill],  # V never falls, so this keeps it below v_max too
+            end_below=[model.excess_substrate],
+            outputs={"x": model.x},
+        )
+
+    return System.build(states, ("Q",), 5 + len(kinetics.parameters), equations)
 
 
 def _biomass(s: Any, volume: Any, s_in: Any, m0: Any, biomass_yield: Any) -> Any:
