@@ -80,7 +80,8 @@ class InProcess(Engine):
 
     def submit(self, batch, events):
         for job in batch:
-            self.solved.append((job.case, job.entry.label))
+            row = getattr(job, "guide", job)  # a proof is listed under the label "the proof"
+            self.solved.append((row.case, row.entry.label))
             events.put(TaskFinished(job, job.run(lambda signal: None)))
         events.put(BatchOver(len(batch), ()))
 

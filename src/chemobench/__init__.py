@@ -14,7 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 _HOMES = {
     "api": "Result check_method compare method problem run solve",
+    "api.proofs": "certify check_certificate",
     "api.uncertain": "Uncertainty uncertainty",
+    "certification": "ProvedBound",
+    "checker": "Certificate NotProved",
     "core.conditions": "Choice Constraint Event Input",
     "core.control": "Chain Controller Feedback OpenLoop Phase Sampled SwitchingLaw",
     "core.method": "Method Solution",
@@ -32,7 +35,11 @@ _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.s
 
 if TYPE_CHECKING:  # type checkers and editors read the same modules
     from .api import *  # noqa: F403
+    from .api.proofs import *  # noqa: F403
     from .api.uncertain import *  # noqa: F403
+    from .certification import ProvedBound as ProvedBound
+    from .checker import Certificate as Certificate
+    from .checker import NotProved as NotProved
     from .core import *  # noqa: F403
     from .errors import *  # noqa: F403
     from .fitting import fit as fit

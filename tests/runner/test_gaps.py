@@ -102,7 +102,7 @@ def test_a_swept_key_or_a_figure_with_the_name_of_a_column_is_kept():
     heading = Heading("c", "p", "m", "m", "c", swept={"online_s": "slow", "gap_from": 2})
     rows = rank([(heading, cost(1, replay_error=1e-12, columns={"replay_error": 7, "gap_from": None}))])
     expected = {"online_s": None, "gap_from": "itself", "replay_error": 1e-12, "iterations": None, "starts": None}
-    expected |= {"optima": None, "hits": None}
+    expected |= {"optima": None, "hits": None, "bound": None, "proved_gap": None, "bound_message": ""}
     expected |= {"online_s_": "slow", "gap_from_": 2, "replay_error_": 7, "gap_from__": None}
-    assert list(zip(*result_lines(rows), strict=True))[-11:] == list(expected.items())
+    assert list(zip(*result_lines(rows), strict=True))[-14:] == list(expected.items())
     assert set(results_frame(rows)[["online_s", "replay_error_", "gap_from__"]].dtypes.astype(str)) == {"float64"}

@@ -1,18 +1,23 @@
 """The calls. All but `run` work in the caller's own process, so a notebook's own classes and functions do too."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic import StrictBool
+
 from chemobench import plugins
-from chemobench.core import Method, ProblemSpec
+from chemobench.core import Method, Problem, ProblemSpec
 from chemobench.errors import InputError
 from chemobench.inputs import Count, Inputs, Positive
 from chemobench.reports.tables.results import COLUMNS, results_frame
-from chemobench.runner.attempt import guarded_attempt
+from chemobench.runner.attempt import describe_fault, guarded_attempt
 from chemobench.runner.conformance import Conformance, check_conformance, example_problems
+from chemobench.runner.proof_outcome import ProofOutcome
 from chemobench.runner.rows import SolveOutcome, rank
+from chemobench.runner.run import RunSettings, proof_options
 from chemobench.runner.suite.cases import Suite
 from chemobench.runner.suite.data_files import DataFiles
 from chemobench.runner.suite.selection import Selection
@@ -25,11 +30,16 @@ from .result import Result
 if TYPE_CHECKING:
     import pandas as pd
 
+    from chemobench.certification import ProofOptions
+
 
 class _Limits(Inputs):
     jobs: Count = 1
     timeout: Positive | None = None
     repeats: Count | None = None
+    certify: StrictBool = False
+    certify_gap: Positive | None = None
+    certify_time: Positive | None = None
 
 
 def problem(name: str, /, **keys: Any) -> ProblemSpec:
@@ -71,24 +81,37 @@ def solve(problem: ProblemLike, method: MethodLike, *, repeats: int = 1) -> Resu
     return _solve(cases[0], methods[0], repeats)
 
 
-def compare(problems: Problems, methods: Methods | None = None, *, repeats: int = 1) -> "pd.DataFrame":
+def compare(
+    problems: Problems,
+    methods: Methods | None = None,
+    *,
+    repeats: int = 1,
+    certify: bool = False,
+    certify_gap: float | None = None,
+    certify_time: float | None = None,
+) -> "pd.DataFrame":
     """Return a DataFrame with a row for each problem and method, and the columns of results.csv.
 
     `problems` and `methods` are each one as `solve` takes it, a list, or a dictionary by label; `repeats` is as there.
     The word "library" stands for all of its problems.
     With no methods, each case takes those that its suite names, or else all that do not decline it.
+    `certify` proves a bound for each case. `certify_gap` and `certify_time` are the `gap` and the `time_limit` of
+    `chemobench.certify`, and either implies it.
 
     >>> reactor = chemobench.problem("biogas", growth="s/(7 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
     >>> chemobench.compare({"a": reactor, "b": reactor.replace(x0=1)}, "hjb-fixed-point").status.tolist()
     ['ok', 'ok']
     """
-    chosen = None if methods is None else methods_of(methods)
+    _Limits(certify=certify, certify_gap=certify_gap, certify_time=certify_time)
+    options = proof_options(certify, certify_gap, certify_time)
+    chosen, cases = None if methods is None else methods_of(methods), problems_of(problems)
     rows = [
         _solve(case, each, repeats).row
-        for case in problems_of(problems)
+        for case in cases
         for each in (case.default_methods() if chosen is None else chosen)
     ]
-    return results_frame(rank([(row.heading, row.outcome) for row in rows]))
+    proofs = {case.label: _proof(case.problem, options) for case in cases} if options else {}
+    return results_frame(rank([(row.heading, row.outcome) for row in rows], proofs))
 
 
 def run(
@@ -105,6 +128,9 @@ def run(
     methods: str | Iterable[str | Mapping[str, Any]] = (),
     cases: str | Iterable[str] = (),
     tags: str | Iterable[str] = (),
+    certify: bool = False,
+    certify_gap: float | None = None,
+    certify_time: float | None = None,
 ) -> "pd.DataFrame":
     """Do what `chemobench run` does, in worker processes, and return results.csv as a DataFrame.
 
@@ -117,6 +143,7 @@ def run(
         repeats: the number of timed solves, in place of the suite's.
         plugins: Python files that define further methods or problems.
         report: whether to write report.html and the figures too.
+        certify, certify_gap, certify_time: as the command's --certify, --certify-gap and --certify-time.
 
     >>> from pathlib import Path
     >>> _ = Path("suite.toml").write_text('''methods = ["hjb-fixed-point"]
@@ -126,11 +153,12 @@ def run(
     """
     from chemobench.plugins import load_plugins
     from chemobench.reports.run_and_report import run_and_report
-    from chemobench.runner.run import RunSettings
     from chemobench.runner.workers import open_engine
 
     _Limits(jobs=jobs, timeout=timeout, repeats=repeats)
-    settings = RunSettings(timeout, repeats, fresh, load_plugins(plugins))
+    _Limits(certify=certify, certify_gap=certify_gap, certify_time=certify_time)
+    options = proof_options(certify, certify_gap, certify_time)
+    settings = RunSettings(timeout, repeats, fresh, load_plugins(plugins), options)
     read = read_suites(
         [suite] if isinstance(suite, str | PathLike) else list(suite), Selection.of(cases, tags, methods)
     )
@@ -161,6 +189,16 @@ def _check_workers_can_load(suite: Suite) -> None:
                 f"the {kind} '{name}' exists only in this process, so no worker can load it; "
                 "move its class to a file and pass plugins=[FILE], or use chemobench.compare"
             )
+
+
+def _proof(problem: Problem, options: "ProofOptions") -> ProofOutcome:
+    """A fault in a proof costs only its bound, as it does in a worker."""
+    from chemobench.runner.proof_job import certify_problem
+
+    try:
+        return replace(ProofOutcome.of(certify_problem(problem, options), options), certificate=None)
+    except Exception as error:
+        return ProofOutcome.failure(describe_fault(error), options)
 
 
 def _solve(case: arguments.LabelledProblem, chosen: arguments.LabelledMethod, repeats: int) -> Result:

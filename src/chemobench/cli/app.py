@@ -12,6 +12,7 @@ import typer
 import chemobench
 from chemobench.errors import InputError, SolveError
 
+from .check_certificate import check_certificate
 from .fit import fit
 from .library import library
 from .plugin_commands import check, listing
@@ -28,7 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit status: 0 when every row is ok or unsupported, 1 when any is not, 2 for bad input.",
 )
-for command in (reproduce, run, compare, library, fit, uncertainty, report, diff, check):
+for command in (reproduce, run, compare, library, fit, uncertainty, report, diff, check, check_certificate):
     app.command(cls=SeveralValues if command is run else None)(command)
 app.command("list")(listing)
 

@@ -28,6 +28,13 @@ Repeats = Annotated[
     int | None, Option("--repeats", metavar="N", min=1, max=10_000, help="Time each solve N times, for the median.")
 ]
 Fresh = Annotated[bool, Option("--fresh", help="Solve every row again, even if it is stored.")]
+Certify = Annotated[bool, Option("--certify", help="Prove a bound on the optimum of each case.")]
+CertifyGap = Annotated[
+    float | None, positive_option("--certify-gap", "GAP", "Certify, and stop at this relative gap; by default 1e-4.")
+]
+CertifyTime = Annotated[
+    float | None, positive_option("--certify-time", "SECONDS", "Certify, for at most this long a case; by default 50.")
+]
 Report = Annotated[bool, Option("--report/--no-report", help="Whether to write report.html and the figures.")]
 Plugins = Annotated[
     list[Path] | None, Option("--plugin", metavar="FILE.py", help="Load the methods and problems of a Python file.")

@@ -28,6 +28,9 @@ def run(
     fresh: options.Fresh = False,
     plugin: options.Plugins = None,
     report: options.Report = True,
+    certify: options.Certify = False,
+    certify_gap: options.CertifyGap = None,
+    certify_time: options.CertifyTime = None,
 ) -> None:
     """Run suite files or the library, or resume their run.
 
@@ -39,12 +42,13 @@ def run(
         from chemobench.plugins import load_plugins
         from chemobench.reports.formatting import file_name
         from chemobench.reports.run_and_report import run_and_report
-        from chemobench.runner.run import RunSettings
+        from chemobench.runner.run import RunSettings, proof_options
         from chemobench.runner.store.database import FILE
         from chemobench.runner.suite.selection import Selection
         from chemobench.runner.suite.sources import read_suites
 
-        settings = RunSettings(timeout, repeats, fresh, load_plugins(plugin))
+        proofs = proof_options(certify, certify_gap, certify_time)
+        settings = RunSettings(timeout, repeats, fresh, load_plugins(plugin), proofs)
         read = read_suites(suite, Selection(cases or (), tags or (), options.read_methods(methods)))
         folder = out or Path("out", file_name(read.name))
         if (cases or tags or methods) and os.path.exists(folder / FILE):
@@ -69,6 +73,9 @@ def compare(
     fresh: options.Fresh = False,
     plugin: options.Plugins = None,
     report: options.Report = True,
+    certify: options.Certify = False,
+    certify_gap: options.CertifyGap = None,
+    certify_time: options.CertifyTime = None,
 ) -> None:
     """Compare methods on one problem, with no suite file.
 
@@ -80,11 +87,12 @@ def compare(
         from chemobench.plugins import load_plugins
         from chemobench.reports.formatting import file_name
         from chemobench.reports.run_and_report import run_and_report
-        from chemobench.runner.run import RunSettings
+        from chemobench.runner.run import RunSettings, proof_options
 
         from .one_case import one_case_suite
 
-        how = RunSettings(timeout, repeats, fresh, load_plugins(plugin))
+        proofs = proof_options(certify, certify_gap, certify_time)
+        how = RunSettings(timeout, repeats, fresh, load_plugins(plugin), proofs)
         suite = one_case_suite(problem, growth, law, series, *options.settings_and_methods(settings, methods, more))
         finished = run_and_report(suite, out or Path("out", file_name(f"compare-{problem}")), engine, how, report)
     raise Exit(0 if all(row.outcome.acceptable for row in finished) else 1)

@@ -6,6 +6,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 from hashlib import sha256
 from typing import Any
 
@@ -15,6 +16,25 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u206
 _NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|^[. ~-]+|[. ]+$|\.{2,}')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is harmless
+
+
+class RoundedUp(float):
+    """An upper bound. It is rounded up when it is formatted, so that what is printed is an upper bound too."""
+
+    def __format__(self, form: str) -> str:
+        return _rounded(self, form, ROUND_CEILING)
+
+
+class RoundedDown(float):
+    """The same for a lower bound."""
+
+    def __format__(self, form: str) -> str:
+        return _rounded(self, form, ROUND_FLOOR)
+
+
+def _rounded(value: float, form: str, rounding: str) -> str:
+    with localcontext(rounding=rounding):
+        return format(float(format(Decimal(value), form)), form)  # a Decimal spells its exponent in another way
 
 
 def one_line(text: str, longest: int | None = None) -> str:

@@ -13,6 +13,7 @@ from chemobench.runner.store.stored_run import Exhibit
 
 from .formatting import file_name, file_names
 from .stored_results import StoredResults
+from .tables.bounds import bounds
 from .tables.results import as_csv, result_lines
 from .tables.standings import choices, comparison
 from .tables.table import Table
@@ -29,7 +30,7 @@ def export_results(run: StoredResults) -> None:
 
 
 def export_data(run: StoredResults) -> None:
-    """Write results.csv, provenance.json, the tables, and the trajectories."""
+    """Write results.csv, provenance.json, the tables, the trajectories and the certificates."""
     export_results(run)
     folder = run.store.folder
     provenance = {"runs": run.store.runs(), "suite": [asdict(family) for family in run.families]}
@@ -37,11 +38,14 @@ def export_data(run: StoredResults) -> None:
     tables = [run.standings.summary]
     if len(run.rows) <= MAX_TYPESET_ROWS:
         tables += [comparison(run.rows), *(each for each in (run.cases_by_methods, choices(run.rows)) if each.rows)]
+    if 0 < len(run.proofs) <= MAX_TYPESET_ROWS:
+        tables.append(bounds(run.proofs))
     written = [path for table in tables for path in table.save(folder / "tables")]
-    _remove_others(folder / "tables", ["comparison.*", "cases-by-methods.*", "chosen.*"], written)
+    _remove_others(folder / "tables", ["comparison.*", "cases-by-methods.*", "chosen.*", "bounds.*"], written)
     for exhibit in run.exhibits:
         export_exhibit(exhibit, folder)
     _remove_others(folder / "trajectories", ["*/*.csv"], list(_export_trajectories(run)))
+    _export_certificates(run)
 
 
 def export_exhibit(exhibit: Exhibit, folder: Path) -> None:
@@ -107,9 +111,23 @@ def _export_trajectories(run: StoredResults) -> Iterator[Path]:
             yield write_file(path, as_csv([trace.names]) + "\n".join(lines) + "\n")
 
 
+def _export_certificates(run: StoredResults) -> None:
+    """Write those of the current bounds. Only a stored case's file is removed, for a user may keep others there."""
+    for case, name in file_names(sorted(run.store.proofs.fingerprints())).items():
+        path = run.store.folder / "certificates" / f"{name}.npz"
+        if certificate := run.store.proofs.certificate(case):
+            write_file(path, certificate)
+        else:
+            _remove([path])
+
+
 def _remove_others(folder: Path, patterns: Iterable[str], current: Iterable[Path]) -> None:
     """Remove what an earlier run wrote and this one did not, so that no file outlives its row."""
-    for path in {path for pattern in patterns for path in folder.glob(pattern)} - set(current):
+    _remove({path for pattern in patterns for path in folder.glob(pattern)} - set(current))
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
         with suppress(OSError):
             if not path.parent.is_symlink():
                 path.unlink()

@@ -7,7 +7,7 @@ from pathlib import Path
 from chemobench.core import Method, ProblemSpec
 from chemobench.plugins import PluginFile
 from chemobench.runner.rows import STATUSES, Row
-from chemobench.runner.run import RunSettings, run_suite
+from chemobench.runner.run import RunSettings, SuiteRun
 from chemobench.runner.store.provenance import CaseFamily
 from chemobench.runner.store.stored_run import About, Store
 from chemobench.runner.suite.cases import Suite
@@ -17,6 +17,7 @@ from .console import progress_bar, say, show
 from .formatting import count, one_line
 from .output_files import PAGE, drop_report, export_data, export_report, export_results
 from .stored_results import StoredResults
+from .tables.bounds import bound_remarks, bound_tally
 from .tables.standings import choices, comparison, remarks
 from .tables.table import Table
 
@@ -70,17 +71,28 @@ def unused_plugins(suite: Suite, files: Sequence[PluginFile]) -> Iterator[str]:
 def run_with_progress(
     suite: Suite, families: Sequence[CaseFamily], store: Store, engine: Engine, how: RunSettings
 ) -> None:
-    counts, total = run_suite(suite, families, store, engine, how), sum(len(case.entries) for case in suite.cases)
-    if reused := next(counts):
-        say(f"{suite.name}: {reused:,} of {count(total, 'row')} reused; --fresh solves them again")
-    told = False
-    with progress_bar(suite.name, total) as update:
-        update(reused)
-        for stored in counts:
-            update(stored)
-            if engine.compiling and not told:
-                told = True
-                say("compiling or loading kernels; they are kept, so later runs start at once")
+    run, told = SuiteRun(suite, families, store, engine, how), False
+
+    def follow(text: str, total: int, reused: int, counts: Iterator[int]) -> None:
+        nonlocal told
+        with progress_bar(text, total) as update:
+            update(reused)
+            for stored in counts:
+                update(stored)
+                if engine.compiling and not told:
+                    told = True
+                    say("compiling or loading kernels; they are kept, so later runs start at once")
+
+    if run.reused_rows:
+        say(f"{suite.name}: {run.reused_rows:,} of {count(run.rows, 'row')} reused; --fresh solves them again")
+    if run.reused_proofs:
+        say(f"{suite.name}: {run.reused_proofs:,} of {count(run.proofs, 'proof')} reused")
+    if run.outdated_proofs:
+        changed = f"the problem or the code has changed on {count(run.outdated_proofs, 'case')} with a stored proof"
+        say(f"{suite.name}: {changed}, so no bound is shown there; --certify proves it again")
+    follow(suite.name, run.rows, run.reused_rows, run.solve_rows())
+    if run.proofs > run.reused_proofs:
+        follow(f"{suite.name}, proofs", run.proofs, run.reused_proofs, run.prove_bounds())
 
 
 def say_assumptions(families: Sequence[CaseFamily]) -> None:
@@ -121,12 +133,18 @@ def show_results(run: StoredResults) -> None:
             show(run.cases_by_methods)
         if len(run.standings.by_case) > 1:
             show(run.standings.summary)
-    remarked_on = [row for row in run.rows if not (run.exhibits and row.outcome.acceptable)]
+    remarked_on = [row for row in run.rows if row.beyond_bound or not (run.exhibits and row.outcome.acceptable)]
     if (remarked := remarks(remarked_on, MAX_PRINTED_REMARKS)).rows:
         print(remarked.caption)
         for method, status, case, message in remarked.texts:
             print(one_line(f"  {method} on {case} ({status}): {message}"))
         print(flush=True)
+    if unproved := bound_remarks(run.proofs):
+        rest = f" These are the first {MAX_PRINTED_REMARKS}; results.csv has them all."
+        print("Cases with no bound, or short of the wanted gap." + rest * (len(unproved) > MAX_PRINTED_REMARKS))
+        print(*(one_line(f"  {each}") for each in unproved[:MAX_PRINTED_REMARKS]), sep="\n", end="\n\n", flush=True)
     statuses = Counter(row.outcome.status for row in run.rows)
     tally = ", ".join(f"{statuses[status]:,} {status}" for status in STATUSES if statuses[status])
     say(f"{run.about.title}: {len(run.rows):,} of {count(run.planned, 'row')} finished{f' ({tally})' if tally else ''}")
+    if run.planned_proofs:
+        say(f"{run.about.title}: {bound_tally(run.proofs, run.planned_proofs)}")

@@ -13,6 +13,7 @@ class StoredResults:
     def __init__(self, store: Store, solved_gap: float | None = None) -> None:
         self.store, self.about, self.planned = store, store.about(), store.planned()
         self.rows, self.families, self.exhibits = store.rows(), store.families(), store.exhibits()
+        self.proofs, self.planned_proofs = store.proofs.current(), store.proofs.planned()
         self.standings = Standings(self.rows, solved_gap or self.about.solved_gap)
 
     @property

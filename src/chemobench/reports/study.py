@@ -1,12 +1,12 @@
 """A study: suites, and the tables, figures and notes that are made from them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from chemobench.errors import InputError
-from chemobench.runner.run import RunSettings
+from chemobench.errors import InputError, did_you_mean
+from chemobench.runner.run import RunSettings, proof_options
 from chemobench.runner.store.provenance import CaseFamily
 from chemobench.runner.store.stored_run import About, Exhibit, Store
 from chemobench.runner.suite.reader import read_suite
@@ -47,21 +47,34 @@ class Workspace:
         self._store, self._jobs, self._settings = store, jobs, settings
         self._cases: set[str] = set()
 
-    def run(self, suite: str | Path, repeats: int | None = None) -> "pd.DataFrame":
+    def run(
+        self,
+        suite: str | Path,
+        repeats: int | None = None,
+        *,
+        certify: bool | Collection[str] = False,
+        certify_gap: float | None = None,
+    ) -> "pd.DataFrame":
         """Run a suite file and return its rows, with the columns of results.csv.
 
         Args:
             suite: Its path. No other suite of the study may have a case of the same name.
             repeats: How often to time each solve, in place of the suite's own number.
+            certify, certify_gap: As --certify and --certify-gap. A list of names certifies only those cases.
         """
         read = read_suite(suite)
         names = {case.name for case in read.cases}
         if shared := names & self._cases:
             raise InputError(f"{suite}: another suite of this study has a case '{min(shared)}'; rename one of them")
+        only = None if isinstance(certify, bool) else {certify} if isinstance(certify, str) else set(certify)
+        for name in (only or names) - names:
+            raise InputError(f"{suite}: there is no case '{name}' to certify; {did_you_mean(name, names)}")
+        options = proof_options(bool(certify), certify_gap, None)
+        settings = replace(self._settings, repeats=repeats, certify=options, certified_cases=only)
         self._cases |= names
         families = [CaseFamily.of(cases) for cases in read.families.values()]
         with LocalEngine(self._jobs) as engine:  # its workers give their memory back before the figures are drawn
-            run_with_progress(read, families, self._store, engine, replace(self._settings, repeats=repeats))
+            run_with_progress(read, families, self._store, engine, settings)
         return results_frame([row for row in self._store.rows() if row.heading.case in names])
 
     def trajectory(self, case: str, method: str) -> "pd.DataFrame":

@@ -22,3 +22,8 @@ def shortfall(value: float, best: float, sign: float, scale: float | None) -> fl
 def relative_shortfall(value: float, best: float, sign: float, scale: float | None) -> float:
     """Return the shortfall as a fraction of `best`, or of the objective's scale where `best` is zero to rounding."""
     return shortfall(value, best, sign, scale) / ((scale or 1.0) if is_zero(best, scale) else abs(best))
+
+
+def reported_gap(value: float, best: float, sign: float, scale: float | None) -> float:
+    """Return the gap of results.csv: the relative shortfall, or the absolute one where `best` is zero to rounding."""
+    return (shortfall if is_zero(best, scale) else relative_shortfall)(value, best, sign, scale)

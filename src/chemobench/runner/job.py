@@ -6,11 +6,12 @@ import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from time import process_time
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from chemobench import plugins
+from chemobench.core import Problem, ProblemSpec
 from chemobench.errors import InputError
 from chemobench.plugins import PluginFile
 
@@ -20,9 +21,18 @@ from .store.fingerprint import Code, check_files, code_of
 from .store.provenance import SEED
 from .suite.cases import MethodEntry, own_columns
 from .timing.stopwatch import Stopwatch
-from .workers.worker import Signal
+from .workers.worker import Lost, Signal
 
 _loaded: set[object] = set()  # the plug-ins that this process has imported
+
+T = TypeVar("T")
+
+
+class BuiltCase(NamedTuple):
+    spec: ProblemSpec
+    problem: Problem
+    watch: Stopwatch  # which is running
+    import_s: float  # the CPU time that the method's import took
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,11 @@ class Job:
     twice: bool = True  # whether the referee makes its second replay
 
     def run(self, tell: Callable[[Signal], None]) -> SolveOutcome:
+        got = self.guarded(tell, self._solve)
+        return SolveOutcome(got.status, got.message) if isinstance(got, Lost) else got
+
+    def guarded(self, tell: Callable[[Signal], None], work: Callable[[BuiltCase], T]) -> T | Lost:
+        """Build the case, and do the `work` on it. A fault in either is returned."""
         try:
             import_s = self._load(watch := Stopwatch(tell))
             if self.files:
@@ -51,17 +66,20 @@ class Job:
                 # Even a method that draws from these gives the same values on any engine.
                 random.seed(SEED)
                 np.random.seed(SEED)  # noqa: NPY002
-                tried = guarded_attempt(problem, self.entry.method(), self.repeats, watch, self.twice)
-                if tried.error:
-                    self._log(tried.error)
-                if import_s and tried.setup_s is not None:
-                    tried = replace(tried, setup_s=tried.setup_s + import_s)
-                return SolveOutcome.of(problem, tried, own_columns(spec), self.keep_trace)
+                return work(BuiltCase(spec, problem, watch, import_s))
         except InputError as error:
-            return SolveOutcome("failed", str(error))
+            return Lost("failed", str(error))
         except Exception as error:
             self._log(error)
-            return SolveOutcome("failed", describe_fault(error))
+            return Lost("failed", describe_fault(error))
+
+    def _solve(self, case: BuiltCase) -> SolveOutcome:
+        tried = guarded_attempt(case.problem, self.entry.method(), self.repeats, case.watch, self.twice)
+        if tried.error:
+            self._log(tried.error)
+        if case.import_s and tried.setup_s is not None:
+            tried = replace(tried, setup_s=tried.setup_s + case.import_s)
+        return SolveOutcome.of(case.problem, tried, own_columns(case.spec), self.keep_trace)
 
     def _load(self, watch: Stopwatch) -> float:
         """Import the plug-ins, and return the CPU time that the method's import took."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from chemobench.arrays import Array
 
-from .gaps import common_scale, is_zero, relative_shortfall, shortfall
+from .gaps import common_scale, relative_shortfall, reported_gap
+from .proof_outcome import ProofOutcome
 
 if TYPE_CHECKING:
     from chemobench.core import Problem
@@ -148,6 +149,24 @@ class Row:
     gap: float | None  # as in results.csv: 0 if it is from the row itself, and absolute if it is from zero
     gap_from: GapFrom | None = None
     relative_gap: float | None = None  # what rankings use: free of units, and None if it is from the row itself
+    proof: ProofOutcome | None = None  # of its case
+    proved_gap: float | None = None  # from that proof's bound; like `gap`, it is absolute if it is from zero
+
+    @property
+    def beyond_bound(self) -> bool:
+        return self.proved_gap is not None and self.proved_gap < 0
+
+    @property
+    def message(self) -> str:
+        """The outcome's message, and a warning if the objective is better than the proved bound allows."""
+        if not self.beyond_bound:
+            return self.outcome.message
+        warning = (
+            f"the objective passes the proved bound, with a proved gap of {self.proved_gap:.1e}; its violation of "
+            f"{self.outcome.violation or 0:.1e} and the error of the replay can gain about as much as they are, "
+            "and more than that is a fault in chemobench, so please report it"
+        )
+        return "; ".join(filter(None, (self.outcome.message, warning)))
 
     @property
     def measured_gap(self) -> float | None:
@@ -155,8 +174,13 @@ class Row:
         return None if self.gap_from == "itself" else self.gap
 
 
-def rank(results: Sequence[tuple[Heading, SolveOutcome]]) -> list[Row]:
-    """Give each result its gap: the relative shortfall from the reference, else from the case's best `ok` row."""
+def rank(
+    results: Sequence[tuple[Heading, SolveOutcome]], proofs: Mapping[str, ProofOutcome] | None = None
+) -> list[Row]:
+    """Give each result its gap: the relative shortfall from the reference, else from the case's best `ok` row.
+
+    Where its case has a bound among the `proofs`, it gets a proved gap from that too.
+    """
     scores: dict[str, list[float]] = {}
     scales: dict[str, float | None] = {}
     for heading, outcome in results:
@@ -165,19 +189,21 @@ def rank(results: Sequence[tuple[Heading, SolveOutcome]]) -> list[Row]:
             scales[heading.case] = common_scale(outcome.objective_scale, scales.get(heading.case))
 
     def ranked(heading: Heading, outcome: SolveOutcome) -> Row:
+        proof = proofs.get(heading.case) if proofs else None
         if outcome.objective is None:
-            return Row(heading, outcome, None)
+            return Row(heading, outcome, None, proof=proof)
+        scale, bound = scales[heading.case], proof.bound if proof else None
+        proved = None if bound is None else reported_gap(outcome.objective, bound, outcome.sign, scale)
         gap_from: GapFrom
         if heading.reference is not None:
             best, gap_from = heading.reference, "reference"
         elif len(scores[heading.case]) > 1:
             best, gap_from = outcome.sign * max(scores[heading.case]), "best row"
         else:
-            return Row(heading, outcome, 0.0, "itself")
-        scale = scales[heading.case]
+            return Row(heading, outcome, 0.0, "itself", None, proof, proved)
         relative = relative_shortfall(outcome.objective, best, outcome.sign, scale)
-        gap = shortfall(outcome.objective, best, outcome.sign, scale) if is_zero(best, scale) else relative
-        return Row(heading, outcome, gap, gap_from, relative)
+        gap = reported_gap(outcome.objective, best, outcome.sign, scale)
+        return Row(heading, outcome, gap, gap_from, relative, proof, proved)
 
     return [ranked(heading, outcome) for heading, outcome in results]
 

@@ -155,25 +155,31 @@ def test_an_old_run_opens_in_a_read_only_folder(tmp_path, monkeypatch):
 
 
 def layout(path):
-    return sql(path, "PRAGMA user_version"), sql(path, "PRAGMA table_info(result)")
+    tables = sql(path, "SELECT name FROM sqlite_master WHERE type = 'table'")
+    return sql(path, "PRAGMA user_version"), {name: sql(path, f"PRAGMA table_info({name})") for (name,) in tables}
 
 
-def test_a_run_resumes_into_format_1_and_migrates_it(run):
+@pytest.mark.parametrize("old", [1, 2])
+def test_a_run_resumes_into_an_older_format_and_migrates_it(run, old):
     run('["hold"]')
     file, (before,) = "out/results.sqlite", read_csv("out/results.csv")
     current = layout(file)
-    for name in ADDED_IN_FORMAT_2:
+    for name in ADDED_IN_FORMAT_2 if old == 1 else ():
         sql(file, f"ALTER TABLE result DROP COLUMN {name}")
-    sql(file, "PRAGMA user_version = 1")
-    assert layout(file) == layout(DATA / "format-1/results.sqlite")
+    for name in ("proof", "proof_plan"):
+        sql(file, f"DROP TABLE {name}")
+    sql(file, f"PRAGMA user_version = {old}")
+    assert layout(file) == layout(DATA / f"format-{old}/results.sqlite")
     assert run(BOTH) == ["hjb-fixed-point"]
     assert layout(file) == current
     after = read_csv("out/results.csv")[0]
-    assert (after["objective"], after["solve_s"], after["online_s"]) == (before["objective"], before["solve_s"], "")
+    assert (after["objective"], after["solve_s"]) == (before["objective"], before["solve_s"])
+    assert after["online_s"] == ("" if old == 1 else before["online_s"])
 
 
-def test_a_migration_is_whole_or_not_at_all(tmp_path):
-    old = DATA / "format-1/results.sqlite"
+@pytest.mark.parametrize(("fixture", "added"), [("format-1", (None,) * 3), ("format-2", ())])
+def test_a_migration_is_whole_or_not_at_all(tmp_path, fixture, added):
+    old = DATA / fixture / "results.sqlite"
     file = tmp_path / old.name
     shutil.copy(old, file)
     with pytest.raises(KeyboardInterrupt), Store.writing(tmp_path, About("stopped")):
@@ -182,7 +188,7 @@ def test_a_migration_is_whole_or_not_at_all(tmp_path):
     with Store.writing(tmp_path, About("finished")):
         pass
     assert sql(file, "PRAGMA user_version") == [(FORMAT,)]
-    assert sql(file, "SELECT * FROM result") == [(*line, None, None, None) for line in sql(old, "SELECT * FROM result")]
+    assert sql(file, "SELECT * FROM result") == [(*line, *added) for line in sql(old, "SELECT * FROM result")]
 
 
 @pytest.mark.parametrize("damage", ["a page of result", "a page of plan", "a lost table"])

@@ -11,6 +11,7 @@ from chemobench.reports.figures.charts import charts_of
 from chemobench.reports.figures.style import line_widths, styles_of
 from chemobench.reports.formatting import as_keys, count
 from chemobench.reports.stored_results import StoredResults
+from chemobench.reports.tables.bounds import bound_tally, bounds
 from chemobench.reports.tables.standings import choices, comparison, remarks, seconds
 from chemobench.reports.tables.table import Table
 from chemobench.runner.rows import Row, grouped, sample_cases
@@ -33,6 +34,12 @@ class Section:
         self.pictures: dict[str, bytes] = {}  # the PNG of each chart, which the caller draws or reads
         by_family = grouped(run.traced_cases, lambda case: run.standings.by_case[case][0].heading.family)
         self.illustrated = sample_cases(by_family.values())  # the cases whose paths are drawn
+
+    def bounds(self) -> Table:
+        """Tabulate the proofs. Of too many, those with a message come first."""
+        proofs = self.run.proofs
+        listed = set(sorted(proofs, key=lambda case: not proofs[case].message)[:MAX_ROWS])
+        return bounds({case: proof for case, proof in proofs.items() if case in listed})
 
     def svg_panels(self, case: str) -> list[SvgPanel]:
         return [SvgPanel(panel) for panel in panels_of(self.run.traces(case), MAX_SAMPLES)]
@@ -61,6 +68,7 @@ def render_page(title: str, sections: Sequence[Section]) -> str:
         lstrip_blocks=True,
     )
     jinja.filters |= {"as_keys": as_keys, "base64": base64.b64encode, "counted": count, "table": Table.from_exhibit}
-    jinja.globals |= {each.__name__: each for each in (choices, comparison, line_widths, listed_rows, remarks)}
+    helpers = (bound_tally, choices, comparison, line_widths, listed_rows, remarks)
+    jinja.globals |= {each.__name__: each for each in helpers}
     page = jinja.get_template("report.html")
     return page.render(title=title, sections=sections, max_rows=MAX_ROWS, max_remarks=MAX_REMARKS)

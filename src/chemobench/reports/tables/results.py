@@ -27,14 +27,21 @@ def field_reader(name: str) -> Callable[[Row], Any]:
 _NAMES = (
     *("case", "problem", "method", "status", "objective", "claimed", "gap", "violation", "pmp_residual", "arcs"),
     *("setup_s", "solve_s", "message", "method_name", "reference", "switch_times", "repeats", "solve_spread_s"),
-    *("online_s", "gap_from", "replay_error", *SOLVER_COUNTS),
+    *("online_s", "gap_from", "replay_error", *SOLVER_COUNTS, "bound", "proved_gap", "bound_message"),
 )
 COLUMNS: dict[str, Callable[[Row], Any]] = {name: field_reader(name) for name in _NAMES} | {
     "gap": lambda row: row.gap,
     "switch_times": lambda row: " ".join(map(repr, row.outcome.switch_times)),
     "gap_from": lambda row: row.gap_from or "",
+    "message": lambda row: row.message,
+    "bound": lambda row: row.proof.bound if row.proof else None,
+    "proved_gap": lambda row: row.proved_gap,
+    "bound_message": lambda row: row.proof.message if row.proof else "",
 }
-_TEXT = ("case", "problem", "method", "status", "arcs", "message", "method_name", "switch_times", "gap_from")
+_TEXT = (
+    *("case", "problem", "method", "status", "arcs", "message", "method_name", "switch_times", "gap_from"),
+    "bound_message",
+)
 
 
 def result_lines(rows: Sequence[Row]) -> Iterator[list[Any]]:

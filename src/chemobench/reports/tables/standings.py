@@ -11,6 +11,7 @@ from chemobench.reports.formatting import count
 from chemobench.runner.gaps import relative_shortfall
 from chemobench.runner.rows import STATUSES, Row, grouped
 
+from .bounds import shown_bound, shown_gap
 from .results import field_reader
 from .table import Cell, Table
 
@@ -22,6 +23,7 @@ _ROW_FORMATS = {"gap": ".1e", "claim error": ".1e", "violation": ".0e", "pmp_res
 _TIME_FORMATS = {"setup_s": ".3f", "solve_s": ".3g", "online_s": ".3g", "spread_s": ".1g"}
 _DETAILS = ("gap_from", "claimed", "claim error", "violation", "replay_error", "pmp_residual", "setup_s")
 _NO_GAP = " A lone ok row with no reference has no gap and no rank."
+_PROVED = " No control can pass the bound, so a row is at most its proved_gap from the optimum."
 
 
 def seconds(row: Row) -> float:
@@ -129,23 +131,27 @@ def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
     # Of the plug-ins' own figures, a proved bound belongs beside the objective; the rest are in results.csv.
     bounds = sorted({name for row in rows for name in row.outcome.columns if name.endswith("_bound")})
     bounds = [name for name in bounds if not name.startswith(CHOSEN)]
-    names = ["case", "method", "status", "objective", "gap", "gap_from", *bounds, "claimed", "claim error", "solve_s"]
-    names += ["online_s", "spread_s", "setup_s", "violation", "replay_error", "pmp_residual", "arcs"]
+    names = ["case", "method", "status", "objective", "gap", "gap_from", "bound", "proved_gap", *bounds, "claimed"]
+    names += ["claim error", "solve_s", "online_s", "spread_s", "setup_s", "violation", "replay_error"]
+    names += ["pmp_residual", "arcs"]
     readers: dict[str, Callable[[Row], Cell]] = {
         "gap": lambda row: row.measured_gap,
         "gap_from": lambda row: row.gap_from,
+        "bound": lambda row: shown_bound(row.proof),
+        "proved_gap": lambda row: shown_gap(row.proved_gap),
         "claim error": _claim_error,
         "spread_s": field_reader("solve_spread_s"),
     }
     shown = (name for name in names if detailed or name not in _DETAILS)
     columns = {name: list(map(readers.get(name) or field_reader(name), rows)) for name in shown}
-    for name, blank in (("spread_s", {None}), ("replay_error", {None}), ("online_s", {None, 0})):
-        if name in columns and set(columns[name]) <= blank:
+    for name in ("bound", "proved_gap", "spread_s", "replay_error", "online_s"):
+        if name in columns and set(columns[name]) <= ({None, 0} if name == "online_s" else {None}):
             del columns[name]
     lines = [list(line) for line in zip(*columns.values(), strict=True)]
     caption = "Results: the referee's objective, its shortfall from the best known value, and CPU seconds."
     caption += _NO_GAP * any(row.gap_from == "itself" for row in rows)
-    return Table("comparison", caption, list(columns), lines, _ROW_FORMATS | _TIME_FORMATS)
+    caption += _PROVED * ("bound" in columns)
+    return Table("comparison", caption, list(columns), lines, _ROW_FORMATS | _TIME_FORMATS | {"proved_gap": ".1e"})
 
 
 def choices(rows: Sequence[Row]) -> Table:
@@ -164,14 +170,14 @@ def remarks(rows: Sequence[Row], limit: int) -> Table:
     """Tabulate the rows' messages, failures first. Within a sweep, those that differ only in numbers come once."""
 
     def kind(row: Row) -> tuple[int, str, str]:
-        message = _NUMBER.sub("", row.outcome.message) if row.heading.swept else row.outcome.message
+        message = _NUMBER.sub("", row.message) if row.heading.swept else row.message
         return -STATUSES.index(row.outcome.status), row.heading.method, message
 
-    groups = grouped((row for row in rows if row.outcome.message or row.outcome.status != "ok"), kind)
+    groups = grouped((row for row in rows if row.message or row.outcome.status != "ok"), kind)
     lines: list[list[Cell]] = []
     for row, *others in (groups[key] for key in sorted(groups, key=lambda key: key[0])):
         cases = row.heading.case + f" and {len(others):,} more" * bool(others)
-        lines.append([row.heading.method, row.outcome.status, cases, row.outcome.message])
+        lines.append([row.heading.method, row.outcome.status, cases, row.message])
     rest = f" These are the first {limit} of {len(lines):,}; results.csv has them all." if len(lines) > limit else ""
     caption = f"Failures, refusals and remarks, with their reasons.{rest}"
     return Table("remarks", caption, ["method", "status", "case", "message"], lines[:limit])

@@ -11,11 +11,12 @@ from chemobench.errors import InputError
 from .folder import StorageError, foreign_entries, not_ours
 
 FILE = "results.sqlite"
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"chmb")
 BUSY_SECONDS = 120  # a report may be reading while the run writes
 
 _ADDED = {"online_s": 2, "replay_error": 2, "objective_scale": 2}  # REAL columns of `result`, each with its format
+_ADDED_TABLES = {"proof_plan": 3, "proof": 3}
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)  # the last: a table or column is gone
 
 
@@ -63,20 +64,31 @@ def is_started(connection: sqlite3.Connection) -> bool:
 
 def missing_columns(connection: sqlite3.Connection) -> list[str]:
     """Return the columns of `result` that are newer than the file's format."""
-    (found,) = connection.execute("PRAGMA user_version").fetchone()
-    return [name for name, since in _ADDED.items() if since > found]
+    return [name for name, since in _ADDED.items() if since > _format_of(connection)]
+
+
+def missing_tables(connection: sqlite3.Connection) -> list[str]:
+    """Return the tables that are newer than the file's format."""
+    return [name for name, since in _ADDED_TABLES.items() if since > _format_of(connection)]
+
+
+def _format_of(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def migrate(connection: sqlite3.Connection) -> None:
     """Create the tables, or bring an older format up to date in a transaction that the caller commits."""
+    schema = files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
     if not is_started(connection):
-        schema = files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
         marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
         connection.executescript(f"BEGIN; {marks}\n{schema} COMMIT;")
-    elif missing := missing_columns(connection):
+    elif _format_of(connection) < FORMAT:
         connection.execute("BEGIN")
-        for name in missing:
+        for name in missing_columns(connection):
             connection.execute(f"ALTER TABLE result ADD COLUMN {name} REAL")
+        for name in missing_tables(connection):
+            (statement,) = (each for each in schema.split(";") if f"CREATE TABLE {name} (" in each)
+            connection.execute(statement)
         connection.execute(f"PRAGMA user_version = {FORMAT}")
 
 

@@ -29,6 +29,8 @@ MAX_NAMED = 3  # files in one message; another release differs in dozens
 _NOT_ENGINE = ("api", "cli", "reports", "benchmarks", "methods", "problems")  # no row depends on these as a whole
 _NOT_SENT = "such files are not sent to a cluster, so each of its machines needs the same file at that path"
 
+PROOF_GUIDE = MethodEntry("the proof", "casadi-collocation")  # its control shows a proof where to be fine
+
 
 @dataclass(frozen=True)
 class Code:
@@ -59,6 +61,11 @@ def row_fingerprint(case: Case, entry: MethodEntry, repeats: int, files: Sequenc
     code = code_of(case.problem, entry.name).digest
     question = (case.problem, case.keys, data, entry.name, entry.options, repeats, code)
     return _digest(json.dumps(question, sort_keys=True, default=_spelt).encode())
+
+
+def proof_fingerprint(case: Case, files: Sequence[str] = ()) -> str:
+    """Cover the problem and the code of a proof, but not its options: a bound holds whatever they were."""
+    return row_fingerprint(case, PROOF_GUIDE, 0, files)
 
 
 def _spelt(value: object) -> str:

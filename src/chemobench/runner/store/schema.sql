@@ -1,4 +1,4 @@
--- Format 2 of results.sqlite. docs/stored-format.md explains it; any change needs a new format number.
+-- Format 3 of results.sqlite. docs/stored-format.md explains it; any change needs a new format number.
 
 CREATE TABLE about (title TEXT NOT NULL, summary TEXT NOT NULL, study INTEGER NOT NULL, solved_gap REAL NOT NULL);
 
@@ -56,4 +56,22 @@ CREATE TABLE exhibit (
     cells TEXT,
     png BLOB,
     pdf BLOB
+);
+
+CREATE TABLE proof_plan (position INTEGER PRIMARY KEY, case_name TEXT NOT NULL UNIQUE, fingerprint TEXT NOT NULL);
+
+CREATE TABLE proof (
+    case_name TEXT PRIMARY KEY,
+    fingerprint TEXT NOT NULL,
+    run INTEGER NOT NULL REFERENCES run,
+    wanted_gap REAL NOT NULL,
+    time_limit REAL NOT NULL,
+    message TEXT NOT NULL,
+    failed INTEGER NOT NULL,
+    sign REAL NOT NULL,
+    bound REAL,
+    attained REAL,
+    gap REAL,
+    seconds REAL,
+    certificate BLOB
 );

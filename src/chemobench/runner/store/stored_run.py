@@ -1,4 +1,4 @@
-"""The stored run: what was asked for, and every row that has finished."""
+"""The stored run: what was asked for, and every row and proof that has finished."""
 
 import json
 import sqlite3
@@ -18,6 +18,7 @@ from chemobench.runner.suite.cases import SOLVED_GAP
 from . import database
 from .folder import exclusive
 from .provenance import CaseFamily, swept_data
+from .stored_proofs import CURRENT_PROOFS, StoredProofs
 
 _SCALARS = (
     *("status", "message", "sign", "objective", "claimed", "violation", "pmp_residual", "arcs"),
@@ -53,7 +54,7 @@ class Store:
     """Each write is one transaction, so the file is whole after a crash at any moment."""
 
     def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
-        self.folder, self._db = folder, connection
+        self.folder, self._db, self.proofs = folder, connection, StoredProofs(connection)
 
     @classmethod
     @contextmanager
@@ -66,12 +67,12 @@ class Store:
     @classmethod
     @contextmanager
     def writing(cls, folder: Path, about: About, inputs: Collection[Path] = ()) -> Iterator["Store"]:
-        """Claim a folder for a new plan. Its finished rows stay, to be reused where they still hold."""
+        """Claim a folder for a new plan. Its finished rows and proofs stay, to be reused where they still hold."""
         database.check_folder(folder, inputs)
         with exclusive(folder), database.connect(folder, writing=True) as connection:
             database.migrate(connection)
             # Not committed until the first write, so that a report never finds the old plan gone and no new one.
-            for table in ("about", "family", "plan", "exhibit"):
+            for table in ("about", "family", "plan", "proof_plan", "exhibit"):
                 connection.execute(f"DELETE FROM {table}")
             connection.execute("INSERT INTO about VALUES (?, ?, ?, ?)", astuple(about))
             yield cls(folder, connection)
@@ -123,7 +124,7 @@ class Store:
         missing = database.missing_columns(self._db)  # reading never migrates, so that an old run stays as it is
         scalars = ", ".join("NULL" if name in missing else name for name in _SCALARS)
         query = f"SELECT {heading}, switch_times, extra, {scalars} FROM {_CURRENT} ORDER BY position"
-        return rank([_unpacked(line) for line in self._db.execute(query)])
+        return rank([_unpacked(line) for line in self._db.execute(query)], self.proofs.current())
 
     def traced(self, exported: bool = False) -> list[Key]:
         """Return the rows that have a trace, or only those whose suite asks for trajectory files."""
@@ -143,8 +144,9 @@ class Store:
         return [CaseFamily(**each | {"assumptions": [Assumption(**a) for a in each["assumptions"]]}) for each in stored]
 
     def runs(self) -> list[dict[str, str]]:
-        """Return the provenance of the last run, and of each earlier one that made a row which is still in use."""
+        """Return the provenance of the last run, and of each earlier one that made a row or a proof still in use."""
         used = f"id IN (SELECT run FROM {_CURRENT}) OR id = (SELECT max(id) FROM run)"
+        used += f" OR id IN (SELECT run FROM {CURRENT_PROOFS})" * self.proofs.exist
         query = f"SELECT provenance FROM run WHERE {used} ORDER BY id"
         return [json.loads(text) for (text,) in self._db.execute(query)]
 

@@ -25,6 +25,8 @@ Signal = Literal["pause", "resume", "restart"]  # what a task may tell the clock
 
 
 class Task(Protocol):
+    """One that has a `time_limit`, in seconds, is held to that in place of the worker's timeout."""
+
     def run(self, tell: Callable[[Signal], None]) -> Any: ...
 
 
@@ -40,7 +42,7 @@ class _Clock:
     """The wall-clock time that a task has left."""
 
     def __init__(self, limit: float) -> None:
-        self._limit = self._left = limit
+        self.limit = self._left = limit
         self._deadline = math.inf
         self.paused_at: float | None = None
 
@@ -48,9 +50,9 @@ class _Clock:
         now = monotonic()
         self.paused_at = now if signal == "pause" else None
         if signal == "pause":
-            self._left, self._deadline = self._deadline - now, now + max(ONE_OFF_LIMIT, self._limit)
+            self._left, self._deadline = self._deadline - now, now + max(ONE_OFF_LIMIT, self.limit)
         else:
-            self._deadline = now + {"resume": self._left, "restart": self._limit, "end": math.inf}[signal]
+            self._deadline = now + {"resume": self._left, "restart": self.limit, "end": math.inf}[signal]
 
     @property
     def expired(self) -> bool:
@@ -95,7 +97,7 @@ class Worker:
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):  # ValueError: `close` has shut the pipe
             expired, code = self._clock.expired, self._discard()
             if answered < len(batch):
-                yield _timed_out(self._timeout) if expired else _crashed(code)
+                yield _timed_out(self._clock.limit) if expired else _crashed(code)
         finally:
             over.set()
 
@@ -115,12 +117,17 @@ class Worker:
             process.pid = pickle.load(replies)
         pickle.dump(batch, requests)
         requests.flush()
+        limits = (getattr(task, "time_limit", self._timeout) for task in batch)
+        self._clock.limit = next(limits)
         while (message := pickle.load(replies)) != "end":
             if self._clock.expired:  # an answer that comes late is no success either
                 raise EOFError
-            self._clock.tell("restart" if isinstance(message, tuple) else message)
             if isinstance(message, tuple):
+                self._clock.limit = next(limits, self._clock.limit)
+                self._clock.tell("restart")
                 yield message[0]
+            else:
+                self._clock.tell(message)
         self._clock.tell("end")
 
     def _watch(self, over: threading.Event, unwanted: Callable[[], bool]) -> None:

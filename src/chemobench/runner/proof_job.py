@@ -1,0 +1,61 @@
+"""Certify one problem: find a good control, and then prove how much better any other can be."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+from chemobench.certification import Attained, ProofOptions, ProvedBound, no_proof_reason, prove_bound
+from chemobench.core import Problem
+
+from .attempt import guarded_attempt
+from .job import Job
+from .proof_outcome import ProofOutcome
+from .store.fingerprint import PROOF_GUIDE
+from .timing.stopwatch import Stopwatch
+from .workers.worker import Lost, Signal
+
+LEAST_FRACTION = 0.1  # of the time limit, which is left to the proof however long a failed solve has taken
+# A proof looks at its clock only between its steps, so it counts as stuck only well after its time limit.
+STUCK_FACTOR, STUCK_SECONDS = 2.0, 60.0
+
+
+def certify_problem(problem: Problem, options: ProofOptions, watch: Stopwatch | None = None) -> ProvedBound:
+    """Prove a bound from the problem alone, with no reference value and no row. A given `watch` must be running."""
+    if reason := no_proof_reason(problem):
+        return ProvedBound(None, problem.sense, message=reason)
+    with nullcontext(watch) if watch else Stopwatch() as watch:
+        with watch.one_off():
+            method = PROOF_GUIDE.method()
+        began = watch.read()
+        verdict = guarded_attempt(problem, method, watch=watch).verdict
+        seconds = watch.read().wall - began.wall  # without imports and the compiling of kernels
+    if verdict.objective is None or verdict.trajectory is None:
+        left = max(options.time_limit - seconds, LEAST_FRACTION * options.time_limit)
+        return prove_bound(problem, options.replace(time_limit=left), None)
+    path = verdict.trajectory
+    return prove_bound(problem, options, Attained(verdict.objective, path.t, path.states, seconds))
+
+
+@dataclass(frozen=True)
+class ProofJob:
+    """One case's proof, as a worker does it."""
+
+    guide: Job  # it builds the problem, and checks the worker's code and files, as for a row
+    options: ProofOptions
+
+    @property
+    def time_limit(self) -> float:
+        """The seconds after which the worker is killed, in place of the methods' --timeout."""
+        return STUCK_FACTOR * self.options.time_limit + STUCK_SECONDS
+
+    def run(self, tell: Callable[[Signal], None]) -> ProofOutcome | Lost:
+        return self.guide.guarded(
+            tell, lambda case: ProofOutcome.of(certify_problem(case.problem, self.options, case.watch), self.options)
+        )
+
+    def outcome(self, result: ProofOutcome | Lost) -> ProofOutcome:
+        """Return what is stored for the worker's answer, or for the lack of one."""
+        if isinstance(result, ProofOutcome):
+            return result
+        stuck = f"it was stopped after {self.time_limit:g} s, long past its time limit; raise --certify-time"
+        return ProofOutcome.failure(stuck if result.status == "timeout" else result.message, self.options)
