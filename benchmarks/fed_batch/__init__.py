@@ -4,12 +4,13 @@ from chemobench.reports.study import Study, Workspace
 
 
 def run(workspace: Workspace) -> None:
-    from . import conjecture, optima, synthesis  # late, so that listing the studies loads no plotting library
+    from . import conjecture, optima, proved_losses, synthesis  # late: a list of the studies needs no plotting library
 
-    optima.report(workspace)
+    rows = optima.report(workspace)
     synthesis.report(workspace)
     optima.smoothed_times(workspace)
     conjecture.counterexample(workspace)
+    proved_losses.report(workspace, rows)
     conjecture.savings_map(workspace)
 
 

@@ -10,23 +10,28 @@ from chemobench.reports.figures import style
 from chemobench.reports.study import Workspace
 from chemobench.reports.tables.results import with_measured_gaps
 
+from . import proved_losses
 from .setting import LAWS, ONE_PEAK, Q_MAX, S_IN, S_REF, reactor_of, tank, time_of
 
+SUITE = Path(__file__).with_name("optima.toml")
 
-def report(workspace: Workspace) -> None:
+
+def report(workspace: Workspace) -> pd.DataFrame:
+    """Return the rows of optima.toml."""
     workspace.note(
         "The tank is that of the paper's Table 1: s_in = 10, s_ref = 0.1, v_max = 50 and M0 = 170. Its q_max = 5 "
         f"breaks the paper's own Assumption 3, so we use {Q_MAX:g}. The paper shows its growth laws only as pictures. "
         "Ours are the sum of two Haldane laws in its text, the second of them alone, and the sum with 1.8 for 1.5."
     )
     _laws(workspace)
-    rows = with_measured_gaps(workspace.run(Path(__file__).with_name("optima.toml")))
+    rows = with_measured_gaps(workspace.run(SUITE, certify=[proved_losses.CASE], certify_gap=proved_losses.GAP))
     workspace.table(
         "least-times",
         rows.reindex(columns=["case", "method", "objective", "gap", "arcs"]),
         "The time to the target: the best strategy, the paper's feedback for each peak, and the general methods.",
         {"gap": ".1e"},
     )
+    return rows
 
 
 def _laws(workspace: Workspace) -> None:

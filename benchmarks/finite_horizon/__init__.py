@@ -8,7 +8,7 @@ from chemobench.reports.study import Study, Workspace
 def run(workspace: Workspace) -> None:
     from . import comparison, figures, setting  # late, so that listing the studies loads no plotting library
 
-    rows = workspace.run(setting.SUITE)
+    rows = workspace.run(setting.SUITE, certify_gap=setting.PROVED_GAP)
     parts: list[Callable[[], None]] = [
         lambda: comparison.biogas(workspace, rows),
         lambda: comparison.times(workspace),

@@ -5,12 +5,14 @@ from typing import Any
 import pandas as pd
 
 from chemobench.reports.figures import style
+from chemobench.reports.formatting import RoundedUp
 from chemobench.reports.study import Workspace
 
 from .setting import FEEDBACK, MONOD, TABLE_1, spelled
 
 COLLOCATION, PUBLISHED = "casadi-collocation", "published feedback"
 REPEATS = 7
+BOUND_FORMAT = ".6f"
 
 # Quoted from the paper: biogas of the feedback and of Bocop, and their relative difference.
 PRINTED_BIOGAS = {
@@ -37,6 +39,7 @@ CHEAPER: dict[str, list[dict[str, Any]]] = {
 
 def biogas(workspace: Workspace, rows: pd.DataFrame) -> None:
     values = rows.set_index(["case", "method"])["objective"].to_dict()
+    exact_rows = rows[rows["method"] == FEEDBACK].set_index("case")
     lines = []
     for case, (start, horizon) in TABLE_1.items():
         published, exact, direct = (values[case, method] for method in (PUBLISHED, FEEDBACK, COLLOCATION))
@@ -44,6 +47,7 @@ def biogas(workspace: Workspace, rows: pd.DataFrame) -> None:
         lines.append(
             [spelled(start), horizon, *PRINTED_BIOGAS[case], first, published, exact, direct]
             + [(direct - feedback) / direct for feedback in (published, exact)]
+            + [float(format(RoundedUp(exact_rows["bound"][case]), BOUND_FORMAT))]
         )
     formats = {
         "printed feedback": ".4f",
@@ -55,13 +59,20 @@ def biogas(workspace: Workspace, rows: pd.DataFrame) -> None:
         "collocation (for Bocop)": ".10f",
         "difference, Algorithm 2": ".1e",
         "difference, exact": ".1e",
+        "proved upper bound": BOUND_FORMAT,
     }
     caption = (
         "Table 1: biogas. The printed columns are quoted from Haddon and Hermosilla, who omit the horizons. "
         "Algorithms 1 (20 initial times; empty where it does not converge) and 2 use the published feedback, and the "
         "exact feedback switches on the true curve. Collocation stands in for Bocop. Each of our differences is the "
-        "fraction of collocation's biogas that the feedback loses."
+        "fraction of collocation's biogas that the feedback loses. No control gives more than the proved bound, "
+        "which is rounded up."
     )
+    if exact_rows["proved_gap"].notna().all():
+        caption += f" So the exact feedback is within {RoundedUp(exact_rows['proved_gap'].max()):.1e} of the optimum."
+    for case, (start, _) in TABLE_1.items():
+        if message := exact_rows["bound_message"][case]:
+            caption += f" From {spelled(start)}: {message}."
     workspace.table("table-1", pd.DataFrame(lines, columns=["(x0, s0)", "T", *formats]), caption, formats)
 
 

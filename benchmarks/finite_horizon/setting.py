@@ -10,6 +10,7 @@ from chemobench.runner.suite.reader import read_suite
 
 SUITE = Path(__file__).with_name("table-1.toml")
 FEEDBACK = "hjb-fixed-point"
+PROVED_GAP = 1e-4  # about the last digit that Table 1 prints
 Start = tuple[float, float]
 
 
