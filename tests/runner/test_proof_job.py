@@ -4,7 +4,6 @@ import shutil
 import sqlite3
 import time
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,7 +14,7 @@ import chemobench as cb
 from chemobench.certification import ProofOptions, ProvedBound
 from chemobench.referee import Verdict
 from chemobench.reports.tables.results import results_frame
-from chemobench.reports.tables.standings import comparison, remarks
+from chemobench.reports.tables.standings import comparison
 from chemobench.runner import proof_job
 from chemobench.runner.attempt import Attempt
 from chemobench.runner.proof_outcome import ProofOutcome
@@ -241,7 +240,12 @@ def test_a_row_beyond_its_bound_is_never_hidden():
     (line,) = results_frame([row]).itertuples()
     assert (line.status, line.proved_gap) == ("ok", pytest.approx(-3e-7))
     assert line.message.startswith("its own; the objective passes the proved bound") and "4.0e-07" in line.message
-    assert remarks([replace(row, outcome=replace(row.outcome, message=""))], 5).rows
+
+
+def test_a_run_tells_of_a_row_beyond_its_bound(run, prover):
+    prover.gap = -1e-7
+    ran = run("--certify")
+    assert "(ok): the objective passes the proved bound" in ran.out and "passes its bound in 1 row" in ran.err
 
 
 def test_a_table_rounds_each_bound_outwards():

@@ -148,3 +148,5 @@ def show_results(run: StoredResults) -> None:
     say(f"{run.about.title}: {len(run.rows):,} of {count(run.planned, 'row')} finished{f' ({tally})' if tally else ''}")
     if run.planned_proofs:
         say(f"{run.about.title}: {bound_tally(run.proofs, run.planned_proofs)}")
+    if beyond := run.rows_beyond_bound:
+        say(f"{run.about.title}: the objective passes its bound in {count(beyond, 'row')}; see the column message")

@@ -20,6 +20,10 @@ class StoredResults:
     def acceptable(self) -> bool:
         return all(row.outcome.acceptable for row in self.rows)
 
+    @property
+    def rows_beyond_bound(self) -> int:
+        return sum(row.beyond_bound for row in self.rows)
+
     @cached_property
     def cases_by_methods(self) -> CasesByMethods:
         return CasesByMethods.of_standings(self.standings)

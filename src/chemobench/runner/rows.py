@@ -162,9 +162,9 @@ class Row:
         if not self.beyond_bound:
             return self.outcome.message
         warning = (
-            f"the objective passes the proved bound, with a proved gap of {self.proved_gap:.1e}; its violation of "
-            f"{self.outcome.violation or 0:.1e} and the error of the replay can gain about as much as they are, "
-            "and more than that is a fault in chemobench, so please report it"
+            "the objective passes the proved bound, so proved_gap is negative; a violation that the referee accepts "
+            f"(here {self.outcome.violation or 0:.1e}) or the error of the replay can cause a gap of about its own "
+            "size, and a much larger one is a fault in chemobench, so please report it"
         )
         return "; ".join(filter(None, (self.outcome.message, warning)))
 

@@ -51,7 +51,7 @@ def listed_rows(rows: Sequence[Row]) -> Sequence[Row]:
         return rows
     numbers, quarter = range(len(rows)), MAX_ROWS // 4
     chosen = {
-        *[k for k in numbers if not rows[k].outcome.acceptable][:quarter],
+        *[k for k in numbers if not rows[k].outcome.acceptable or rows[k].beyond_bound][:quarter],
         *nlargest(quarter, numbers, key=lambda k: rows[k].relative_gap or 0.0),
         *nlargest(quarter, numbers, key=lambda k: seconds(rows[k])),
         *numbers[:: 1 + len(rows) // quarter],

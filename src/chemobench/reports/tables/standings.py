@@ -131,6 +131,8 @@ def comparison(rows: Sequence[Row], detailed: bool = False) -> Table:
     # Of the plug-ins' own figures, a proved bound belongs beside the objective; the rest are in results.csv.
     bounds = sorted({name for row in rows for name in row.outcome.columns if name.endswith("_bound")})
     bounds = [name for name in bounds if not name.startswith(CHOSEN)]
+    if not detailed and any(row.proved_gap is not None for row in rows):  # they make room for that of --certify
+        bounds = []
     names = ["case", "method", "status", "objective", "gap", "gap_from", "bound", "proved_gap", *bounds, "claimed"]
     names += ["claim error", "solve_s", "online_s", "spread_s", "setup_s", "violation", "replay_error"]
     names += ["pmp_residual", "arcs"]
