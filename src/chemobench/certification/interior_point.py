@@ -48,6 +48,11 @@ class InteriorPoint:
         """The duality gap. It overstates the loss of the objective, since most rows are far from active."""
         return float(self["slack"] @ self["multiplier"])
 
+    @property
+    def barrier_cost(self) -> float:
+        """An estimate of how far the objective is above its least value, for the sake of the barrier."""
+        return float(self["slack"] @ (self["multiplier"] - self.gap / self.count / self["typical"]))
+
     def append(self, **columns: Array | float) -> None:
         end = self.count + np.size(columns["b"])
         for name, stored in self._store.items():

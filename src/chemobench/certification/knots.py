@@ -1,6 +1,7 @@
 """Place the knots: close together where the best paths go and where the rates bend, and wide apart elsewhere."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,33 +19,65 @@ _NEAR_ZERO = np.geomspace(1e-9, 1, 400)
 LINE = np.unique([*np.linspace(0, 1, 4001), *_NEAR_ZERO, *(1 - _NEAR_ZERO)])  # on which the density of knots is sampled
 
 
-def basis_for(model: Model, box: Array, timeless: bool, paths: Sequence[Occupation], level: int) -> Basis:
+class Losses(NamedTuple):
+    """How much of the gap arose at some `points` (variables, n) with an earlier `basis`."""
+
+    basis: Basis
+    points: Array
+    amounts: Array
+
+
+def basis_for(
+    model: Model, box: Array, timeless: bool, paths: Sequence[Occupation], level: int, earlier: Losses | None
+) -> Basis:
     """The knots divide a density equally. Each `level` has more of them than the last."""
-    n = len(model.rates)
-    moving = [_by_length(path, box) for path in paths]
-    counts = (1, *KNOTS.without_time) if timeless else KNOTS.first
-    knots = []
-    for axis, (low, high) in enumerate(box.T):
+    moving, knots = [_by_length(model, path, box) for path in paths], []
+    for axis, count in enumerate(((1, *KNOTS.without_time) if timeless else KNOTS.first)[: len(box.T)]):
+        low, high = box[:, axis]
         line = low + (high - low) * LINE
-        total = KNOTS.even * LINE
-        for points in moving:
-            spread = KNOTS.spread * max(np.ptp(points[axis]), 1e-3 * (high - low))
-            near = np.arctan((line[:, None] - points[axis]) / spread).mean(axis=1)
-            total = total + KNOTS.occupied / len(moving) * _cumulative(np.diff(near))
-        if axis == 0:
-            total = total + KNOTS.final * _cumulative(-np.diff(np.log(1.01 - LINE)))
-        elif moving:
-            total = total + KNOTS.curved * _curvature(model, moving[0][:, len(QUANTILES) // 2], axis, line)
-        count = 1 if timeless and axis == 0 else round(counts[axis] * KNOTS.growth ** level)
-        knots.append(np.array([low, *np.interp(np.linspace(0, total[-1], count + 1)[1:-1], total, line), high]))
-    return Basis(tuple(knots), (0 if timeless else DEGREE, *[DEGREE] * n))
+        total = _first_density(model, axis, line, moving, paths)
+        if count > 1:
+            count, total = count * np.clip(total[-1] / KNOTS.usual, 1, 3), total / total[-1]
+        if earlier:
+            total += KNOTS.adapted * _adapted(earlier, axis, line)
+        cells = round(count * KNOTS.growth**level) if count > 1 else 1
+        knots.append(np.array([low, *np.interp(np.linspace(0, total[-1], cells + 1)[1:-1], total, line), high]))
+    return Basis(tuple(knots), (0 if timeless else DEGREE, *[DEGREE] * len(model.rates)))
 
 
-def _by_length(path: Occupation, box: Array) -> Array:
+def _first_density(model: Model, axis: int, line: Array, moving: list[Array], paths) -> Array:
+    """Return the integral of the density along the `line`."""
+    total, span = KNOTS.even * LINE, line[-1] - line[0]
+    for points in moving:
+        spread = KNOTS.spread * max(np.ptp(points[axis]), 1e-3 * span)
+        near = np.arctan((line[:, None] - points[axis]) / spread).mean(axis=1)
+        total = total + KNOTS.occupied / len(moving) * _cumulative(np.diff(near))
+    if axis == 0:
+        return total + KNOTS.final * _cumulative(-np.diff(np.log(1.01 - LINE)))
+    if moving:
+        total = total + KNOTS.curved * _curvature(model, moving[0][:, len(QUANTILES) // 2], axis, line)
+    least, most = _quantiles(paths[0].points[axis], paths[0].times)[[2, -1]] if paths else line[[0, -1]]
+    if line[0] >= 0 and least > 0:
+        logarithm = np.log(np.minimum(line, most) + least / 2)
+        total = total + KNOTS.logarithmic * np.maximum(logarithm - logarithm[0] - 1, 0)
+    return total
+
+
+def _adapted(earlier: Losses, axis: int, line: Array) -> Array:
+    """Keep the earlier knots' density, but raise it where the gap arose and lower it elsewhere."""
+    knots = earlier.basis.knots[axis]
+    lost = np.histogram(earlier.points[axis].clip(*knots[[0, -1]]), knots, weights=earlier.amounts)[0]
+    lost = np.convolve(lost, [KNOTS.smear, 1, KNOTS.smear])[1:-1]
+    factors = ((lost / (lost.mean() or 1)) ** KNOTS.power).clip(KNOTS.least, 3)
+    return np.interp(line, knots, _cumulative(factors))
+
+
+def _by_length(model: Model, path: Occupation, box: Array) -> Array:
     """Return points that are evenly spread over the length of a path in (t, x), each variable by its own extent."""
     points, times = path.points[: len(box.T)], path.times
     extents = np.maximum([np.ptp(_quantiles(each, times)) for each in points], 1e-3 * (box[1] - box[0]))
-    lengths = times * np.sqrt((np.nan_to_num(path.velocities / extents[:, None]) ** 2).sum(axis=0))
+    velocities = np.array([np.ones(len(times)), *evaluated(model.steps, model.rates, path.points)])
+    lengths = times * np.sqrt((np.nan_to_num(velocities / extents[:, None]) ** 2).sum(axis=0))
     return np.array([_quantiles(each, lengths) for each in points])
 
 
@@ -66,4 +99,4 @@ def _curvature(model: Model, point: Array, axis: int, line: Array) -> Array:
     with np.errstate(all="ignore"):
         slopes = np.diff(values) / np.diff(line) / np.nanmax(np.abs(values), axis=1, keepdims=True, initial=0)
         bends = np.nan_to_num(np.sqrt(np.abs(np.diff(slopes, prepend=slopes[:, :1])) * np.diff(line)), posinf=0)
-    return _cumulative(bends.sum(axis=0)) * min(1.0, bends.sum() / 5)
+    return _cumulative(bends.sum(axis=0)) * min(6.0, bends.sum() / 5)

@@ -18,16 +18,14 @@ from .basis import Basis, product
 from .interior_point import InteriorPoint
 from .samples import Sampler, Samples
 from .settings import PROGRAMME
-from .steps import evaluated
 
 START, END, RESIDUAL = range(3)  # the fields of `Conditions`
 
 
 class Occupation(NamedTuple):
-    """Where a path goes: (t, x) and its rate in the shape (axes, n), and the time that it spends at each point."""
+    """Where a path goes: (t, x, u) in the shape (variables, n), and the time that it spends at each point."""
 
     points: Array
-    velocities: Array
     times: Array
 
 
@@ -40,6 +38,7 @@ class Programme:
         self._kinds = [kind for kind, group in enumerate(conditions) for _ in group]
         self._weights = 1.0, 1.0, float(basis.knots[0][-1])
         self._method = InteriorPoint(basis, len(self._samplers[-1].cells))
+        self._notable = [np.empty((0, len(each.cells))) for each in self._samplers]
         self._worst = np.zeros((3, len(basis.knots[0]) - 1))
         for k, sampler in enumerate(self._samplers):
             found = sampler.at(sampler.grid(PROGRAMME.grid_density[sampler.solid]))
@@ -64,6 +63,10 @@ class Programme:
         return self._method.gap * self._scale
 
     @property
+    def barrier_cost(self) -> float:
+        return self._method.barrier_cost * self._scale
+
+    @property
     def rows(self) -> int:
         return self._method.count
 
@@ -79,10 +82,15 @@ class Programme:
         spent = (method["multiplier"] - method.gap / method.count / method["typical"]) * self._weights[RESIDUAL]
         for k in np.flatnonzero(np.equal(self._kinds, RESIDUAL)):
             own = (method["owner"] == k) & (spent > 0)
-            points, inequality = self._samplers[k].values(method["points"][own]), self._samplers[k].inequality
-            velocities = evaluated(inequality.steps, list(inequality.factors.values()), points)
-            parts.append((points[: len(velocities)], np.array(velocities), spent[own]))
+            parts.append((self._samplers[k].values(method["points"][own]), spent[own]))
         return Occupation(*map(np.hstack, zip(*parts, strict=True)))
+
+    def losses(self, path: Occupation) -> Array:
+        """Return how much of the distance between the bound and a path's value arises at each of its points."""
+        w, of_residual, of_end = self._method.w * self._scale, self._samplers[-1], self._samplers[1]
+        losses = -of_residual.value_at(path.points, w) * path.times
+        losses[-1] -= of_end.value_at(path.points[:, -1:], w)[0] + self._worst[END].max() * -self._scale
+        return np.nan_to_num(losses).clip(min=0)
 
     def iterate(self, gap: float) -> None:
         """Step towards this duality gap, and take in the points where the new W is worse than the rows say."""
@@ -109,7 +117,7 @@ class Programme:
         if not sampler.cells.any():
             return
         known = method["room"] - PROGRAMME.improvement * method["slack"]
-        peaks, heights = sampler.peaks(method.w, self._scale, PROGRAMME.scan_density[sampler.solid], rng)
+        peaks, heights = sampler.peaks(method.w, self._scale, PROGRAMME.scan_density[sampler.solid], self._notable[k], rng)
         least = np.full(len(peaks), np.inf)
         np.minimum.at(least, sampler.cell_of(method["points"][own]), known[own])
         peaks = peaks[method.z * (self._kinds[k] == START) - heights * self._weights[self._kinds[k]] < least]
@@ -138,6 +146,7 @@ class Programme:
         keep = np.zeros(len(room), bool)
         keep[order[np.unique(places, return_index=True)[1]]] = True
         slack = np.maximum(np.abs(room[keep]), np.quantile(method["slack"], 0.002))
+        self._notable[k] = np.vstack([self._notable[k], found.points[keep & (room < 0)]])
         self._add(k, found, keep, method.gap / method.count, slack)
 
     def _add(self, k: int, found: Samples, keep: Mask, complementarity: float, slack: Array | None) -> None:

@@ -75,7 +75,7 @@ def _is_least_time(model: Model) -> bool:
 
 def _occupation(statement: Statement, attained: Attained) -> Occupation | None:
     times = np.unique(np.concatenate([np.linspace(0, attained.t[-1], 2000), attained.t]))
-    points = np.array([times, *(np.interp(times, attained.t, each) for each in statement.coordinates(attained.x.T))])
     if len(times) < 2:
         return None
-    return Occupation((points[:, 1:] + points[:, :-1]) / 2, np.diff(points) / np.diff(times), np.diff(times))
+    values = [attained.t, *statement.coordinates(attained.x.T), *attained.u.T]
+    return Occupation(np.array([np.interp(times, attained.t, each) for each in values]), np.gradient(times))

@@ -48,11 +48,11 @@ def regions(
         if not (region := _classified(model, stop, np.array(statement.box).T, deadline)).exits:
             yield region
         return
-    reached = np.hstack([_simulated(problem, model, stop), *([path.points[1:]] if path else [])])
+    reached = np.hstack([_simulated(problem, model, stop), *([path.points[1 : 1 + len(model.rates)]] if path else [])])
     hull, limits = np.array([reached.min(axis=1), reached.max(axis=1)]), with_domain(problem).state_limits.T
     payable = math.isfinite(most_to_earn(model))
     if payable and path:
-        own = np.hstack([path.points[1:], start_of(model).T])
+        own = np.hstack([path.points[1 : 1 + len(model.rates)], start_of(model).T])
         near = _widened(np.array([own.min(axis=1), own.max(axis=1)]), AROUND, problem, limits)
         if (np.ptp(hull, axis=0) > 3 * np.ptp(near, axis=0)).any():
             wide = _widened(hull, MARGINS[0], problem, limits)

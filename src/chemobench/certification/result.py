@@ -22,6 +22,7 @@ class Attained(NamedTuple):
     t: Array
     x: Array  # (samples, states)
     seconds: float = 0.0  # that it took, which count against the time limit
+    u: Array | None = None
 
 
 @dataclass(frozen=True)

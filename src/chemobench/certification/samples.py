@@ -7,7 +7,7 @@ import numpy as np
 from chemobench.arrays import Array, Indices
 from chemobench.checker.branch_and_bound import Inequality
 
-from .basis import Basis, Rows
+from .basis import Basis, Rows, product
 from .steps import evaluated
 
 CONTROL_CELLS = 4  # a control that is not at a bound is sampled as if its range had this many cells
@@ -55,13 +55,17 @@ class Sampler:
         """Some fall on the faces."""
         return rng.uniform(-0.1, self.cells + 0.1, (count, len(self.cells))).clip(0, self.cells)
 
-    def peaks(self, coefficients: Array, scale: float, density: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def peaks(self, coefficients: Array, scale: float, density: int, notable: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Scan a fine grid, which is shifted anew each time. Return the highest point of each cell, and its value."""
         inequality, n = self.inequality, len(self._basis.knots)
         lines, shape = [], []
         for k, count in enumerate(self.cells):
             each = 1 if not count else density if k < n else 2
             line = (np.arange(max(count, 1) * each) + rng.random()) / each
+            for slot in range(1, each - 1, 3):
+                near_faces = 0.2 * rng.random(2 * (slot == 1)) ** 2
+                drawn = np.concatenate([rng.permutation(notable[:, k])[: 5 * count], near_faces[:1], count - near_faces[1:]])
+                line[np.minimum(drawn.astype(int), count - 1) * each + slot + rng.integers(min(3, each - 1 - slot))] = drawn[:]
             line[[0, -1]] = 0, count
             lines.append(line)
             shape += [max(count, 1), each]
@@ -97,16 +101,24 @@ class Sampler:
 
     def at(self, points: Array) -> Samples:
         """A point that breaks a constraint is moved onto it. One that cannot be, or has no rates, gets a constant of NaN."""
-        inequality, basis = self.inequality, self._basis
         points, feasible = self._projected(points)
-        values = self.values(points)
-        constant, *given = evaluated(inequality.steps, [inequality.formula, *inequality.factors.values()], values)
-        factors = np.zeros((1 + len(basis.knots), len(points)))
-        factors[[0 if by is None else 1 + by for by in inequality.factors]] = given
+        constant, factors = self._formulas(values := self.values(points))
         constant = np.where(feasible & np.isfinite(constant + factors.sum(axis=0)), constant, np.nan)
-        spans = np.array([knots[-1] - knots[0] for knots in basis.knots])
+        spans = np.array([knots[-1] - knots[0] for knots in self._basis.knots])
         speed = 1 + spans[0] * (np.abs(factors[2:]) / spans[1:, None]).sum(axis=0)
-        return Samples(points, *basis.rows(values, factors), constant, speed)
+        return Samples(points, *self._basis.rows(values, factors), constant, speed)
+
+    def value_at(self, values: Array, coefficients: Array) -> Array:
+        """Return the left side of the inequality at (t, x, u)."""
+        constant, factors = self._formulas(values)
+        return constant + product(self._basis.rows(values, factors), self._basis.offsets, coefficients)
+
+    def _formulas(self, values: Array) -> tuple[Array, Array]:
+        """Return the formula, and the factors of W and of each of its derivatives."""
+        inequality, factors = self.inequality, np.zeros((1 + len(self._basis.knots), values.shape[1]))
+        constant, *given = evaluated(inequality.steps, [inequality.formula, *inequality.factors.values()], values)
+        factors[[0 if by is None else 1 + by for by in inequality.factors]] = given
+        return constant, factors
 
     def _projected(self, points: Array) -> tuple[Array, Array]:
         """Newton steps onto the constraint that is broken most. A step does not push against a face."""

@@ -26,7 +26,7 @@ from .steps import steps_of
 
 FREE = (-math.inf, math.inf)
 MARGIN = 1e-3  # relative: by this a box is wider than the paths need, so that it has room for a cell
-LARGEST_Z = 50.0  # beyond it the start is so near s_in that (x, s) are the better coordinates
+LARGEST_Z = 10.0  # beyond it the start is so near s_in that z is a poor coordinate
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ def statements(problem: Problem) -> Iterator[Statement]:
     if isinstance(reactor, FedBatchReactor) and _is_fed_batch(problem):
         own = _fed_batch(problem, reactor)
     elif isinstance(reactor, Chemostat) and _is_plain(problem, reactor, biogas_system(reactor.growth.kinetics)):
-        own = _biogas(problem, reactor) if problem.start[0] < LARGEST_Z * (reactor.s_in - problem.start[1]) else None
+        near_the_feed = problem.start[0] >= LARGEST_Z * (reactor.s_in - problem.start[1])
+        own = _biogas_by_mass(problem, reactor) if near_the_feed else _biogas(problem, reactor)
     if own:
         yield own
         # A growth law is defined only from 0 to s_in. That need not be said unless it is, say, 1e-20 at s = 0.
@@ -152,14 +153,31 @@ def _as_given(problem: Problem) -> Statement:
 def _biogas(problem: Problem, reactor: Chemostat) -> Statement:
     """In z = x / (s_in - s), which moves towards 1 whatever the control (Haddon, Ramirez and Rapaport)."""
     symbols, (x0, s0) = _Symbols.of(problem), problem.start
-    (s, z), s_in, z0 = ca.vertsplit(symbols.x), symbols.p[0], x0 / (reactor.s_in - s0)
-    mu = reactor.growth.kinetics(s, (s_in - s) * z, symbols.p[1:, 0])
-    equations = Equations([(symbols.u - mu * z) * (s_in - s), mu * z * (1 - z)], running=mu * z * (s_in - s))
-    start = ca.horzcat(symbols.start[:, 1], symbols.start[:, 0] / (s_in - symbols.start[:, 1]))
+    (s, logarithm), s_in, first = ca.vertsplit(symbols.x), symbols.p[0], math.log(x0) - math.log(reactor.s_in - s0)
+    mu = reactor.growth.kinetics(s, (s_in - s) * (z := ca.exp(logarithm)), symbols.p[1:, 0])
+    equations = Equations([(symbols.u - mu * z) * (s_in - s), mu * (1 - z)], running=mu * z * (s_in - s))
+    start = ca.horzcat(symbols.start[:, 1], ca.log(symbols.start[:, 0] / (s_in - symbols.start[:, 1])))
     return Statement(
-        _model(problem, symbols, ("s", "z"), equations, start, (FREE, FREE)),
-        lambda states: np.array([states[1], states[0] / (reactor.s_in - states[1])]),
-        ((0.0, reactor.s_in), (min(z0, 1) * (1 - MARGIN), max(z0, 1) * (1 + MARGIN))),
+        _model(problem, symbols, ("s", "log(z)"), equations, start, (FREE, FREE)),
+        lambda states: np.array([states[1], np.log(states[0] / (reactor.s_in - states[1]))]),
+        ((0.0, reactor.s_in), (min(first, 0) - MARGIN, max(first, 0) + MARGIN)),
+    )
+
+
+def _biogas_by_mass(problem: Problem, reactor: Chemostat) -> Statement:
+    """In the total mass m = x + s, which moves towards s_in whatever the control, and the fraction of it that is x.
+
+    Part of their box has more substrate than the feed. No path goes there, so the law is held at its last value.
+    """
+    symbols, first = _Symbols.of(problem), sum(problem.start)
+    (fraction, mass), s_in = ca.vertsplit(symbols.x), symbols.p[0]
+    mu = reactor.growth.kinetics(ca.fmin((1 - fraction) * mass, s_in), fraction * mass, symbols.p[1:, 0])
+    rates = [fraction * (mu - symbols.u * s_in / mass), symbols.u * (s_in - mass)]
+    start = ca.horzcat(symbols.start[:, 0] / ca.sum2(symbols.start), ca.sum2(symbols.start))
+    return Statement(
+        _model(problem, symbols, ("x/(x + s)", "x + s"), Equations(rates, mu * fraction * mass), start, (FREE, FREE)),
+        lambda states: np.array([states[0] / states.sum(axis=0), states.sum(axis=0)]),
+        ((0.0, 1.0), (reactor.s_in * (1 - MARGIN), first * (1 + MARGIN))),
     )
 
 

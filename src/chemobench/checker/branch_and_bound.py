@@ -162,9 +162,11 @@ def _estimates(
     return np.where(np.isfinite(reached), reached, -np.inf), blame
 
 
-def lipschitz(inequality: Inequality, variable: int, boxes: Boxes) -> Mask:
-    """Return on which boxes every step is Lipschitz in one variable."""
-    values = Enclosures(inequality.steps, inequality.places, boxes, None).values
+def lipschitz(inequality: Inequality, variable: int, boxes: Boxes) -> tuple[Mask, Mask]:
+    """Return on which boxes every step is Lipschitz in one variable, and the open sides of the switches without it."""
+    found = Enclosures(inequality.steps, inequality.places, boxes, None)
+    switches = [k for k in inequality.places if inequality.steps[k][0] in SWITCHES]
+    values, open_sides = found.values, (found.sides == 0) & (inequality.degrees[variable, switches] == 0)[:, None]
     holds = np.ones(boxes.low.shape[1], bool)
     for k in (k for k in inequality.places if inequality.degrees[variable, k]):
         name, given = inequality.steps[k][0], [values[i] for i in operands(inequality.steps[k])]
@@ -173,7 +175,7 @@ def lipschitz(inequality: Inequality, variable: int, boxes: Boxes) -> Mask:
             holds &= values[k].low == values[k].high
         if name == "pow":
             holds &= (given[0].low > 0) | (given[0].high < 0) | (given[1].low >= 1)
-    return holds
+    return holds | np.any([value.low > 0 for value, _ in found.assumed], axis=0), open_sides
 
 
 def _cells(inequality: Inequality, w: Spline) -> Boxes:

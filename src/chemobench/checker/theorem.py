@@ -99,9 +99,10 @@ def check_wall(model: Model, w: Spline, wall: Wall, deadline: float) -> None:
 
     def fails(boxes: Boxes) -> tuple[Mask, Assessment]:
         widths = (boxes.high - boxes.low) / np.maximum(layer.high - layer.low, 1e-300)[:, None]
-        if (rough := ~lipschitz(layer, axis, boxes)).sum() > 1000:
-            raise not_proved(layer, boxes.centre[:, rough][:, 0])
-        return rough, Assessment(widths[0], widths[0], widths, np.zeros_like(boxes.sides, bool))
+        holds, open_sides = lipschitz(layer, axis, boxes)
+        if (~holds).sum() > 1000:
+            raise not_proved(layer, boxes.centre[:, holds.argmin()])
+        return ~holds, Assessment(widths[0], widths[0], widths, open_sides)
 
     cover(layer, w, fails, deadline)
 
