@@ -220,9 +220,9 @@ def test_python_takes_the_same_options(prover, unguided):
         cb.certify([REACTOR, REACTOR])
 
 
-def row_of(objective, bound, sign=1.0, **more):
+def row_of(objective, bound, sign=1.0, attained=None, **more):
     outcome = SolveOutcome("ok", sign=sign, objective=objective, objective_scale=1.0, **more)
-    proof = ProofOutcome(1e-4, 50, sign=sign, bound=bound)
+    proof = ProofOutcome(1e-4, 50, sign=sign, bound=bound, attained=attained)
     return rank([(Heading("case", "p", "a", "a", "case"), outcome)], {"case": proof})[0]
 
 
@@ -233,6 +233,11 @@ def row_of(objective, bound, sign=1.0, **more):
 def test_the_proved_gap_follows_the_rules_of_the_gap(objective, bound, sign, gap):
     row = row_of(objective, bound, sign)
     assert (row.proved_gap, bool(row.message)) == (gap, gap < 0)
+
+
+def test_the_proved_gap_is_absolute_where_the_optimum_is_zero():
+    assert row_of(0.0, -1e-5, -1.0, attained=1e-20).proved_gap == 1e-5
+    assert row_of(0.0, 4.0, attained=3.9).proved_gap == 1
 
 
 def test_a_row_beyond_its_bound_is_never_hidden():

@@ -24,6 +24,10 @@ def relative_shortfall(value: float, best: float, sign: float, scale: float | No
     return shortfall(value, best, sign, scale) / ((scale or 1.0) if is_zero(best, scale) else abs(best))
 
 
-def reported_gap(value: float, best: float, sign: float, scale: float | None) -> float:
-    """Return the gap of results.csv: the relative shortfall, or the absolute one where `best` is zero to rounding."""
-    return (shortfall if is_zero(best, scale) else relative_shortfall)(value, best, sign, scale)
+def reported_gap(value: float, best: float, sign: float, scale: float | None, attained: float | None = None) -> float:
+    """Return the gap of results.csv: the relative shortfall, or the absolute one where `best` is zero to rounding.
+
+    A bound on an optimum of zero is only near zero, so the gap from it is absolute too if zero is what is `attained`.
+    """
+    absolute = is_zero(best, scale) or (attained is not None and is_zero(attained, scale))
+    return (shortfall if absolute else relative_shortfall)(value, best, sign, scale)

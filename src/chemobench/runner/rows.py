@@ -192,8 +192,9 @@ def rank(
         proof = proofs.get(heading.case) if proofs else None
         if outcome.objective is None:
             return Row(heading, outcome, None, proof=proof)
-        scale, bound = scales[heading.case], proof.bound if proof else None
-        proved = None if bound is None else reported_gap(outcome.objective, bound, outcome.sign, scale)
+        scale, proved = scales[heading.case], None
+        if proof and proof.bound is not None:
+            proved = reported_gap(outcome.objective, proof.bound, outcome.sign, scale, proof.attained)
         gap_from: GapFrom
         if heading.reference is not None:
             best, gap_from = heading.reference, "reference"

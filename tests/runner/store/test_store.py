@@ -10,6 +10,7 @@ from unittest import mock
 import pytest
 from commands import DATA, LEAN_START, OPTIMUM, UNRULY, chemobench, read_csv, without_workers, write_suite
 
+from chemobench import check_certificate
 from chemobench.runner.attempt import guarded_attempt
 from chemobench.runner.store.database import FORMAT
 from chemobench.runner.store.stored_run import About, Store
@@ -122,6 +123,18 @@ def test_a_run_stored_in_format_2_still_opens(tmp_path):
     assert {row["gap_from"] for row in rebuilt} == {"reference", "best row", "itself", ""}
     with Store.reading(tmp_path) as store:
         assert [getattr(store.rows()[0].outcome, name) for name in ADDED_IN_FORMAT_2] == [1e-4, 2e-13, 8]
+
+
+def test_a_run_stored_in_format_3_still_opens_and_its_certificates_still_prove_their_bounds(tmp_path):
+    """Never write this fixture again. Its suite.toml says how it was made."""
+    shutil.copy(DATA / "format-3/results.sqlite", tmp_path)
+    assert chemobench("report", tmp_path, "--no-report").status == 0
+    stored, rebuilt = read_csv(DATA / "format-3/results.csv"), read_csv(tmp_path / "results.csv")
+    assert [{key: row[key] for key in stored[0]} for row in rebuilt] == stored
+    bounds = {row["case"]: row["bound"] for row in rebuilt if row["bound"]}
+    assert list(bounds) == ["lean", "decay"] and rebuilt[-1]["bound_message"]
+    for case, bound in bounds.items():
+        assert check_certificate(tmp_path / f"certificates/{case}.npz") == float(bound)
 
 
 def test_the_figures_of_the_clock_and_the_referee_reach_the_store_and_the_tables(run, tmp_path):
