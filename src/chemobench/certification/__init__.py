@@ -1,4 +1,4 @@
-"""Find a certificate that bounds a problem's optimum. Nothing here is trusted but the model: `checker` has the proof."""
+"""Find a certificate that bounds a problem's optimum. `checker` proves it; of this, only the model is trusted."""
 
 from .prove import prove_bound
 from .result import Attained, ProofOptions, ProvedBound

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import comb
 from typing import NamedTuple
 
@@ -60,7 +60,7 @@ class Basis:
         return (*axes, *[Axis(np.array([0.0, 1.0]), np.ones((1, 1, 1)), 0)] * (AXES - len(axes)))
 
     def rows(self, points: Array, factors: Array) -> "Rows":
-        """Return at each of the `points` (axes, n) the `factors` (1 + axes, n) times W and its derivatives, added up."""
+        """At each of the `points` (axes, n), add up the `factors` (1 + axes, n) times W and its derivatives."""
         where, weights = np.zeros((points.shape[1], AXES)), np.zeros((points.shape[1], 1 + AXES))
         where[:, : len(self.knots)], weights[:, : len(factors)] = points[: len(self.knots)].T, factors.T
         return Rows(*_rows(*self.axes, where, weights))
@@ -69,7 +69,7 @@ class Basis:
         """Return W, or its derivative by one axis, on the grid of some `lines`."""
         values = coefficients[self.places]
         for k in reversed(range(len(self.knots))):
-            functions = BSpline.construct_fast(np.pad(self.knots[k], self.degrees[k], "edge"), np.eye(self.shape[k]), self.degrees[k])
+            functions = BSpline(np.pad(self.knots[k], self.degrees[k], "edge"), np.eye(self.shape[k]), self.degrees[k])
             values = np.tensordot(functions(lines[k], nu=int(k == by)), values, (1, -1))
         return np.asarray(values)
 
@@ -91,6 +91,15 @@ class Rows(NamedTuple):
 
     first: Indices
     entries: Array
+
+
+@cache
+def precompile() -> None:
+    """Compile the kernels, or load them, so that no proof pays for it from its time."""
+    basis, ones = Basis((np.array([0.0, 1.0]),), (0,)), np.ones(1)
+    rows = basis.rows(np.zeros((1, 1)), np.ones((2, 1)))
+    transposed_product(rows, basis.offsets, product(rows, basis.offsets, ones), 1)
+    normal_matrix(rows, rows.first, basis.offsets, ones, np.zeros((1, 1)))
 
 
 @kernel

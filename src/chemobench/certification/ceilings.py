@@ -1,43 +1,59 @@
 """Find the ceilings that a proposed W keeps: run the checker's search, and raise a ceiling where it is seen to fail."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from chemobench.arrays import Array, Mask
-from chemobench.checker.branch_and_bound import Assessment, Inequality, assess, cover
+from chemobench.arrays import Array
+from chemobench.checker.branch_and_bound import Verdicts, cover
 from chemobench.checker.certificate import Supersolution
+from chemobench.checker.estimates import blame, reached
 from chemobench.checker.formulas import Boxes
+from chemobench.checker.inequalities import Inequality, left_side
+from chemobench.checker.spline import Spline
 from chemobench.checker.theorem import Conditions
 
-RELATIVE = 0.1  # a ceiling that is raised is raised by this fraction more, so that a large one is not sought finely
+SHARES = (0.05, 0.15, 0.8)  # of the margin: for the start, the end and the residual, which has the most boxes
+LEAST_MARGIN = 1e-8  # of W's largest coefficient: the enclosures allow for rounding errors of 1e-10 of it
+EXTRA = 0.1  # a ceiling that must rise does so by this fraction more, so that a bad one is not sought finely
 
 
-class Proved(NamedTuple):
+class Ceilings(NamedTuple):
     claim: Supersolution
     breaches: list[Array]  # for each inequality, the (t, x, u) at which a proposed ceiling failed
-    boxes: int
 
 
-def proved_ceilings(wanted: Conditions, proposed: Supersolution, tolerance: float, deadline: float) -> Proved:
-    """The ceilings add `tolerance` to the bound beyond what W needs. Less would take more boxes."""
-    w, breaches, boxes = proposed.w, [], 0
-    margins = 0.05 * tolerance, 0.15 * tolerance, 0.8 * tolerance / w.knots[0][-1]
-    given, found = (proposed.start, proposed.end, proposed.residuals), []
-    for inequalities, sampled, margin in zip(wanted, given, margins, strict=True):
+def find_ceilings(wanted: Conditions, proposed: Supersolution, margin: float, deadline: float) -> Ceilings:
+    """The ceilings add `margin` to the bound beyond what W needs. Less would take more boxes."""
+    w, breaches, found = proposed.w, [], []
+    margins = max(margin, LEAST_MARGIN * np.abs(w.coefficients).max()) * np.divide(SHARES, (1, 1, w.knots[0][-1]))
+    for inequalities, sampled, own in zip(
+        wanted, (proposed.start, proposed.end, proposed.residuals), margins, strict=True
+    ):
         least = np.broadcast_to(sampled, proposed.residuals.shape)
-        found.append(ceilings := least + margin)
+        found.append(ceilings := least + own)
         for each in inequalities:
-            breaches.append(points := [np.empty((len(each.low), 0))])
+            cover(each, w, search := _RisingCeilings(each, w, least, own, ceilings), deadline)
+            breaches.append(np.hstack([np.empty((len(each.low), 0)), *search.breaches]))
+    return Ceilings(Supersolution(w, float(found[0].max()), float(found[1].max()), found[2]), breaches)
 
-            def fails(own: Boxes) -> tuple[Mask, Assessment]:
-                seen, cells = assess(each, w, own), w.cell(0, own.low[0])
-                if (over := seen.reached > ceilings[cells] - margin / 2).any():
-                    raised = seen.reached + RELATIVE * (seen.reached - least[cells]) + margin
-                    np.maximum.at(ceilings, cells[over], raised[over])
-                    points.append(own.centre[:, over])
-                return ~(seen.upper <= ceilings[cells]), seen
 
-            boxes += cover(each, w, fails, deadline)
-    claim = Supersolution(w, float(found[0].max()), float(found[1].max()), found[2])
-    return Proved(claim, [np.hstack(each) for each in breaches], boxes)
+@dataclass
+class _RisingCeilings:
+    inequality: Inequality
+    w: Spline
+    sampled: Array
+    margin: float
+    ceilings: Array  # for each cell of the time. They are raised in place
+    breaches: list[Array] = field(default_factory=list)
+
+    def __call__(self, boxes: Boxes) -> Verdicts:
+        found, cells = left_side(self.inequality, self.w, boxes), self.w.cell(0, boxes.low[0])
+        values = reached(self.inequality, self.w, boxes, found)
+        if (over := values > self.sampled[cells] + self.margin / 2).any():
+            self.breaches.append(boxes.centre[:, over])
+            raised = values + EXTRA * (values - self.sampled[cells]) + self.margin / 2
+            np.maximum.at(self.ceilings, cells[over], raised[over])
+        passed = found.upper <= self.ceilings[cells]
+        return Verdicts(passed, blame(self.inequality, self.w, boxes, found), found.sides == 0)

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
-from chemobench.arrays import Array
+from chemobench.arrays import Array, Indices
 from chemobench.errors import SolveError
 
 from .basis import Basis, Rows, normal_matrix, product, transposed_product
 from .settings import PROGRAMME
 
 RIDGES = (1e-13, 1e-10, 1e-7, 1e-4)  # relative: added to the diagonal in turn, until Cholesky's method succeeds
+BREAKDOWN = "the linear programme for the function W broke down"
 TO_BOUNDARY = 0.95  # a step goes at most this fraction of the way to a zero slack or multiplier
 
 
@@ -32,7 +33,7 @@ class Step(NamedTuple):
 
 
 class InteriorPoint:
-    """`table` has a record for each row. `slack` is the method's variable, and `room` what the row really leaves."""
+    """Each column has an entry for each row. `slack` is the method's variable, and `room` what a row really leaves."""
 
     def __init__(self, basis: Basis, variables: int) -> None:
         self.basis, self.w, self.z, self.count = basis, np.zeros(basis.size), 0.0, 0
@@ -49,9 +50,14 @@ class InteriorPoint:
         return float(self["slack"] @ self["multiplier"])
 
     @property
-    def barrier_cost(self) -> float:
-        """An estimate of how far the objective is above its least value, for the sake of the barrier."""
-        return float(self["slack"] @ (self["multiplier"] - self.gap / self.count / self["typical"]))
+    def measure(self) -> Array:
+        """The multipliers, without the part that only balances the pull towards the typical slack."""
+        return self["multiplier"] - self.gap / self.count / self["typical"]
+
+    @property
+    def owners(self) -> Indices:
+        """Which inequality each row comes from."""
+        return np.asarray(self["owner"], np.int64)
 
     def append(self, **columns: Array | float) -> None:
         end = self.count + np.size(columns["b"])
@@ -64,7 +70,11 @@ class InteriorPoint:
 
     def advance(self, gap: float) -> None:
         """Take a Newton step towards the point of the central path with this `gap`, with Gondzio's correctors."""
-        rows, offsets, target = Rows(self["first"], self["entries"]), self.basis.offsets, gap / self.count
+        rows, offsets, target = (
+            Rows(np.asarray(self["first"], np.int64), self["entries"]),
+            self.basis.offsets,
+            gap / self.count,
+        )
         s, y, e = self["slack"], self["multiplier"], self["e"]
         residual = self["b"] - product(rows, offsets, self.w) + e * self.z - s
         solve = self._factorised(rows, y / s, target)
@@ -90,6 +100,8 @@ class InteriorPoint:
             if (other := step(products)).primal + other.dual < best.primal + best.dual + 0.01:
                 break
             best = other
+        if not np.isfinite(best.slack.sum() + best.multiplier.sum()):
+            raise SolveError(BREAKDOWN)
         self.w, self.z = self.w + best.primal * best.w, self.z + best.primal * best.z
         s += best.primal * best.slack
         y += best.dual * best.multiplier
@@ -106,7 +118,7 @@ class InteriorPoint:
             except LinAlgError:
                 continue
             return lambda vector: np.asarray(cho_solve_banded((factor, True), vector, check_finite=False))
-        raise SolveError("the linear programme for W broke down")
+        raise SolveError(BREAKDOWN)
 
 
 def _length(values: Array, changes: Array) -> float:

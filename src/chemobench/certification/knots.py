@@ -14,6 +14,8 @@ from .settings import KNOTS
 from .steps import evaluated
 
 DEGREE = 3
+MOST = 3.0  # times as many cells as usual: for an axis, or for a cell of the last spline
+MAX_CURVATURE = 30.0  # a rate with a pole would otherwise draw all the knots
 QUANTILES = (np.arange(200) + 0.5) / 200
 _NEAR_ZERO = np.geomspace(1e-9, 1, 400)
 LINE = np.unique([*np.linspace(0, 1, 4001), *_NEAR_ZERO, *(1 - _NEAR_ZERO)])  # on which the density of knots is sampled
@@ -32,20 +34,18 @@ def basis_for(
 ) -> Basis:
     """The knots divide a density equally. Each `level` has more of them than the last."""
     moving, knots = [_by_length(model, path, box) for path in paths], []
-    for axis, count in enumerate(((1, *KNOTS.without_time) if timeless else KNOTS.first)[: len(box.T)]):
-        low, high = box[:, axis]
+    for axis, (first, (low, high)) in enumerate(
+        zip(KNOTS.without_time if timeless else KNOTS.first, box.T, strict=False)
+    ):
         line = low + (high - low) * LINE
         total = _first_density(model, axis, line, moving, paths)
-        if count > 1:
-            count, total = count * np.clip(total[-1] / KNOTS.usual, 1, 3), total / total[-1]
-        if earlier:
-            total += KNOTS.adapted * _adapted(earlier, axis, line)
-        cells = round(count * KNOTS.growth**level) if count > 1 else 1
+        cells = round(first * np.clip(total[-1] / KNOTS.usual, 1, MOST) * KNOTS.growth**level) if first > 1 else 1
+        total = total / total[-1] + (KNOTS.adapted * _adapted(earlier, axis, line) if earlier else 0)
         knots.append(np.array([low, *np.interp(np.linspace(0, total[-1], cells + 1)[1:-1], total, line), high]))
     return Basis(tuple(knots), (0 if timeless else DEGREE, *[DEGREE] * len(model.rates)))
 
 
-def _first_density(model: Model, axis: int, line: Array, moving: list[Array], paths) -> Array:
+def _first_density(model: Model, axis: int, line: Array, moving: list[Array], paths: Sequence[Occupation]) -> Array:
     """Return the integral of the density along the `line`."""
     total, span = KNOTS.even * LINE, line[-1] - line[0]
     for points in moving:
@@ -67,8 +67,8 @@ def _adapted(earlier: Losses, axis: int, line: Array) -> Array:
     """Keep the earlier knots' density, but raise it where the gap arose and lower it elsewhere."""
     knots = earlier.basis.knots[axis]
     lost = np.histogram(earlier.points[axis].clip(*knots[[0, -1]]), knots, weights=earlier.amounts)[0]
-    lost = np.convolve(lost, [KNOTS.smear, 1, KNOTS.smear])[1:-1]
-    factors = ((lost / (lost.mean() or 1)) ** KNOTS.power).clip(KNOTS.least, 3)
+    lost = np.convolve(lost, [1, 4, 1])[1:-1]
+    factors = np.sqrt(lost / (lost.mean() or 1)).clip(1 / 2, MOST)
     return np.interp(line, knots, _cumulative(factors))
 
 
@@ -92,11 +92,11 @@ def _cumulative(density: Array) -> Array:
 
 
 def _curvature(model: Model, point: Array, axis: int, line: Array) -> Array:
-    """Return the integral of the square root of the rates' relative curvature along a line, as a fraction up to 1."""
+    """Return the integral of the square root of the rates' relative curvature along a line."""
     lowest = [low for low, _ in model.control_bounds]
     where = [line if k == axis else each for k, each in enumerate([*point[: 1 + len(model.rates)], *lowest])]
     values = np.array(evaluated(model.steps, [*model.rates, model.running], where))
     with np.errstate(all="ignore"):
         slopes = np.diff(values) / np.diff(line) / np.nanmax(np.abs(values), axis=1, keepdims=True, initial=0)
         bends = np.nan_to_num(np.sqrt(np.abs(np.diff(slopes, prepend=slopes[:, :1])) * np.diff(line)), posinf=0)
-    return _cumulative(bends.sum(axis=0)) * min(6.0, bends.sum() / 5)
+    return _cumulative(bends.sum(axis=0)) * min(MAX_CURVATURE, float(bends.sum()))

@@ -1,80 +1,125 @@
-"""Refine a certificate until its bound is near enough, or the time is up."""
+"""Refine a certificate until its bound is near enough, or the time is up. Then hand it to the checker."""
 
 import math
 import time
 from collections.abc import Iterator
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from chemobench.checker import Certificate, NotProved
+from chemobench.arrays import Array
+from chemobench.checker import Certificate, NotProved, check
 from chemobench.checker.certificate import Model
 from chemobench.checker.formulas import degrees_in
 from chemobench.checker.theorem import bound_of, most_to_earn
-from chemobench.checker.well_formed import check_form
 from chemobench.core import Problem
 from chemobench.errors import SolveError, Unsupported
 
+from .basis import precompile
 from .programme import Occupation
-from .refinement import Search
+from .refinement import STALLED, Goal, Refinement
 from .region import regions
 from .result import Attained, ProofOptions, ProvedBound
 from .statements import Statement, no_proof_reason, statements
+from .steps import evaluated
 
 LATER = 1.02  # times a least time that is attained: W need not go on for longer
+PATH_SAMPLES = 2000
+OUT_OF_TIME = "the time ran out; raise the time limit"
+NO_REGION = (
+    "no box was found that holds every path; the states may grow or shrink by many orders of magnitude, "
+    "so give them a `min` and a `max` if the problem has such limits"
+)
 
 
 def prove_bound(problem: Problem, options: ProofOptions, attained: Attained | None) -> ProvedBound:
-    """Return the best bound that is proved within the time limit."""
-    began = time.monotonic() - (attained.seconds if attained else 0.0)
+    """Return the best bound that is proved within the time limit. The compiling of kernels does not count."""
     value = attained.value if attained else None
     if reason := no_proof_reason(problem):
         return ProvedBound(None, problem.sense, value, message=reason)
-    best, gap, why = None, None, "no finer spline fits in the memory"
-    try:
-        for each in _certificates(problem, options.gap, attained, began + options.time_limit):
-            if best is None or problem.sign * each.bound < problem.sign * best.bound:
-                best = each
-                gap = None if value is None else problem.sign * (best.bound - value) / (abs(value) or 1.0)
-            if gap is not None and gap <= options.gap:
-                why = ""
-                break
-    except TimeoutError:
-        why = "the time ran out"
-    except (SolveError, Unsupported, NotProved) as error:
-        why = str(error)
-    return ProvedBound(best and best.bound, problem.sense, value, gap, why, time.monotonic() - began, best)
+    precompile()
+    began, best, gap, why = time.monotonic() - (attained.seconds if attained else 0.0), None, None, ""
+    # The matrices are small, and more threads of the linear algebra only wait for each other.
+    with np.errstate(all="ignore"), threadpool_limits(1):
+        try:
+            for best in _certificates(problem, options.gap, attained, began + options.time_limit):
+                gap = attained and problem.sign * (best.bound - attained.value) / attained.size
+                if gap is not None and gap <= options.gap:
+                    break
+        except TimeoutError:
+            why = OUT_OF_TIME
+        except (SolveError, Unsupported, NotProved) as error:
+            why = str(error)
+        try:
+            bound = best and check(best)
+        except NotProved as error:
+            best, bound, gap, why = None, None, None, f"the checker rejects the certificate: {error}"
+    message = _shortfall(problem, options.gap, gap, why) if best and why else why
+    return ProvedBound(bound, problem.sense, value, gap, message, time.monotonic() - began, best)
+
+
+def _shortfall(problem: Problem, wanted: float, gap: float | None, why: str) -> str:
+    if gap is None:
+        return "the bound is proved, but collocation found no feasible control, so it is not known how tight it is"
+    if any(each.time is not None for each in problem.constraints):
+        why = "the proof leaves out the values that are asked for at inner times"
+    elif why == STALLED:
+        why += ", so a better control may exist"
+    return f"a gap of {gap:.1e} is proved, and not the wanted {wanted:.1e}: {why}"
 
 
 def _certificates(problem: Problem, gap: float, attained: Attained | None, deadline: float) -> Iterator[Certificate]:
-    value = problem.sign * attained.value if attained else None
-    scale = abs(value or 1.0)
-    fault: Exception = SolveError("no box was found that holds every path")
+    """Yield better and better ones, and raise an error that says why there are no more."""
+    value, best, reserve, ending = attained and problem.sign * attained.value, math.inf, 0.0, NO_REGION
     for statement in statements(problem):
         model, path = statement.model, attained and _occupation(statement, attained)
-        least_time = _is_least_time(model) and value is not None and -value > LATER * model.earliest
+        # A least time that the earliest final time does not hold back:
+        least_time = _is_least_time(model) and (not model.earliest or -(value or 0.0) > LATER * model.earliest)
         stop = min(model.latest, -LATER * value) if least_time and value else model.latest
         timeless = least_time and not any(degrees_in(model.steps, 0))
-        for box, exits, barrier in regions(problem, statement, stop, path, deadline):
-            paid = () if barrier else exits
-            search = Search(model, box, paid, most_to_earn(model), timeless, scale, gap * scale, value, path, deadline)
+        for box, exits, barrier, seconds in regions(problem, statement, stop, path, deadline - reserve):
+            scale = (
+                attained.size
+                if attained
+                else _typical_objective(model, box, problem.time_scale if least_time else stop)
+            )
+            goal, paid = Goal(value, gap * scale, scale, path), () if barrier else exits
+            search = Refinement(
+                model, box, paid, most_to_earn(model), timeless, goal, deadline - seconds, best, reserve
+            )
             try:
                 for claim in search.supersolutions():
-                    bound = problem.sign * bound_of(model, claim)
-                    check_form(certificate := Certificate(bound, problem.sense, model, claim, exits, barrier))
-                    yield certificate
-                return
+                    yield Certificate(
+                        problem.sign * bound_of(model, claim), problem.sense, model, claim, exits, barrier
+                    )
             except (NotProved, SolveError) as error:
-                fault = error
-    raise fault
+                search.ending = str(error)
+            else:
+                if not paid:  # every path is in the box, so another box has nothing to add
+                    raise SolveError(search.ending)
+            best, reserve, ending = search.best, search.reserve, search.ending
+    raise SolveError(ending)
 
 
 def _is_least_time(model: Model) -> bool:
-    constant = not any(degrees_in(model.steps, k)[place] for k in range(len(model.names)) for place in (model.running, model.terminal))
-    return constant and model.earliest < model.latest and most_to_earn(model) == 0 and most_to_earn(model, 1.0) == -1
+    objective = model.running, model.terminal
+    if any(degrees_in(model.steps, k)[place] for k in range(len(model.names)) for place in objective):
+        return False
+    running, terminal = evaluated(model.steps, objective, [np.zeros(())])
+    return bool(running == -1 and terminal == 0) and model.earliest < model.latest
+
+
+def _typical_objective(model: Model, box: Array, duration: float) -> float:
+    ends = np.hstack([box, np.array(model.control_bounds).T])
+    points = np.random.default_rng(0).uniform(*ends, (100, ends.shape[1])).T
+    running, terminal = np.nan_to_num(evaluated(model.steps, [model.running, model.terminal], points))
+    return float(np.median(np.abs(running) * duration + np.abs(terminal))) or 1.0
 
 
 def _occupation(statement: Statement, attained: Attained) -> Occupation | None:
-    times = np.unique(np.concatenate([np.linspace(0, attained.t[-1], 2000), attained.t]))
+    times = np.unique(
+        [*np.linspace(0, attained.t[-1], PATH_SAMPLES), *attained.t[:: 1 + len(attained.t) // PATH_SAMPLES]]
+    )
     if len(times) < 2:
         return None
     values = [attained.t, *statement.coordinates(attained.x.T), *attained.u.T]

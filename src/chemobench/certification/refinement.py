@@ -1,10 +1,10 @@
-"""Find supersolutions on finer and finer splines, and prove the ceilings of each."""
+"""Find supersolutions on finer and finer splines, and the ceilings that each keeps."""
 
 import math
-import os
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +13,34 @@ from chemobench.checker.certificate import Model, Supersolution, Wall
 from chemobench.checker.theorem import conditions, total
 
 from .basis import Basis
-from .ceilings import proved_ceilings
+from .ceilings import find_ceilings
 from .knots import Losses, basis_for
 from .programme import Occupation, Programme
 from .settings import KNOTS, PROGRAMME, SEARCH
 
+STALLED = "finer splines no longer improve the bound"
+TOO_LARGE = "no finer spline fits in the memory"
 
-@dataclass(frozen=True, eq=False)
-class Search:
-    """The search for a W on `box` whose bound exceeds the value `attained` by at most `tolerance`.
 
-    `scale` is the size of the objective, and `path` that of the attained value. A `timeless` W does not depend on t.
+class Goal(NamedTuple):
+    """A bound is wanted that exceeds the value `attained` by at most `tolerance`. `scale` is the objective's size."""
+
+    attained: float | None
+    tolerance: float
+    scale: float
+    path: Occupation | None = None  # of the attained value
+
+
+class Proposal(NamedTuple):
+    claim: Supersolution
+    excess: float  # of the programme's objective over the optimum, as far as that is known
+
+
+@dataclass(eq=False)
+class Refinement:
+    """The search for a W on `box` that proves less than `best`. A `timeless` W does not depend on t.
+
+    It ends early enough for the checker to go through the best one by the `deadline`.
     """
 
     model: Model
@@ -31,68 +48,94 @@ class Search:
     exits: tuple[Wall, ...]
     on_leaving: float
     timeless: bool
-    scale: float
-    tolerance: float
-    attained: float | None
-    path: Occupation | None
+    goal: Goal
     deadline: float
+    best: float = math.inf
+    reserve: float = 0.0  # the checker's time for the best
+    ending: str = field(default=TOO_LARGE, init=False)
 
     def supersolutions(self) -> Iterator[Supersolution]:
-        """Yield proved ones until the memory is used up. Raise `TimeoutError` at the deadline."""
-        known = [self.path] if self.path else []
+        """Yield better and better ones, until finer splines are of no use. Raise `TimeoutError` when the time is up."""
+        goal, objectives = self.goal, list[float]()
+        known = [goal.path] if goal.path else []
         paths, earlier = known, None
-        for level in range(100):
-            basis = basis_for(self.model, self.box, self.timeless, paths, level, earlier)
-            if _megabytes(basis) > KNOTS.max_megabytes:
-                return
+        while _fits(basis := basis_for(self.model, self.box, self.timeless, paths, len(objectives), earlier)):
             wanted = conditions(self.model, basis.spline(np.zeros(basis.size)), self.exits, self.on_leaving)
-            programme = Programme(wanted, basis, self.scale)
-            yield from self._solved(programme)
+            programme = Programme(wanted, basis, goal.scale)
+            if self.best == math.inf and goal.tolerance < SEARCH.rough * goal.scale:  # in case the time runs out
+                yield from self._improved(programme, SEARCH.rough * goal.scale, 1)
+            yield from self._improved(programme, goal.tolerance, SEARCH.max_proofs)
+            objectives.append(programme.objective)
+            if self._stalled(objectives, programme.leaving):
+                self.ending = STALLED
+                return
             paths = [*known, programme.occupation()]
-            earlier = self.path and Losses(basis, self.path.points, programme.losses(self.path))
+            earlier = goal.path and Losses(basis, goal.path.points, programme.losses(goal.path))
 
-    def _solved(self, programme: Programme) -> Iterator[Supersolution]:
-        """Prove the programme's W. While this spline can still do better, mend what the proof found, and prove again."""
+    def _stalled(self, objectives: list[float], leaving: float) -> bool:
+        """Whether the last finer splines gained little. One is enough to tell if the best path leaves the box."""
+        back = 1 if leaving > SEARCH.leaving else 2
+        if len(objectives) <= back:
+            return False
+        gain, attained = objectives[-1 - back] - objectives[-1], self.goal.attained
+        if attained is None:
+            return gain < self.goal.tolerance
+        excess = objectives[-1] - attained
+        return excess > self.goal.tolerance and gain < SEARCH.least_gain * excess
+
+    def _improved(self, programme: Programme, tolerance: float, attempts: int) -> Iterator[Supersolution]:
+        """Find the ceilings of the programme's W. While this spline can do better, mend what they show, and repeat."""
         began = time.monotonic()
-        for _ in range(SEARCH.max_proofs):
-            t0 = time.process_time()
-            proposal, excess, it = self._converged(programme)
-            t1 = time.process_time()
-            allowed = max(self.tolerance, excess)
-            found = proved_ceilings(programme.conditions, proposal, SEARCH.enclosure * allowed, self.deadline)
-            if os.environ.get("V"):
-                print(f" {programme.basis.shape} it={it} n={programme.rows} gap={programme.gap/self.scale:.1e} ex={excess/self.scale:.1e} est={(total(proposal)-programme.objective+excess)/self.scale:.1e} proved={(total(found.claim)-programme.objective+excess)/self.scale:.1e} boxes={found.boxes} t={t1-t0:.1f}+{time.process_time()-t1:.1f}")
-            yield found.claim
-            now, lost = time.monotonic(), total(found.claim) - programme.objective
-            time_for_finer = now + SEARCH.next_cost * (now - began) < self.deadline
-            if excess > SEARCH.hopeful * self.tolerance and (time_for_finer or lost < allowed):
+        for _ in range(attempts):
+            proposal, excess = self._converged(programme, tolerance)
+            allowed, gain, before = max(tolerance, excess), self.best - total(proposal), time.monotonic()
+            if gain <= SEARCH.least_gain * allowed:
+                return
+            until = min(self.deadline - self.reserve, (before + self.deadline) / 2)
+            found = find_ceilings(programme.conditions, proposal, min(SEARCH.enclosure * allowed, gain / 2), until)
+            bound, now = total(found.claim), time.monotonic()
+            if bound < self.best:
+                self.best, self.reserve = bound, now - before
+                yield found.claim
+            time_for_finer = now + SEARCH.next_cost * (now - began) < self.deadline - self.reserve
+            spent = bound - programme.objective < allowed
+            if (
+                spent
+                if self.goal.attained is None
+                else excess > SEARCH.hopeful * tolerance and (time_for_finer or spent)
+            ):
                 return
             programme.include(found.breaches)
 
-    def _converged(self, programme: Programme) -> tuple[Supersolution, float]:
-        """Lower the duality gap until the bound is near enough, or the spline allows no better. Then hold it until the
-        samples show no violation. Return W, and the excess of the programme's objective.
+    def _converged(self, programme: Programme, tolerance: float) -> Proposal:
+        """Lower the duality gap until the bound is near enough, or the spline allows no better.
+
+        Then hold the gap until the samples show no violation, twice running.
         """
-        calm, held, gap, best = 0, 0, programme.gap, None
-        for it in range(SEARCH.max_iterations):
-            if time.monotonic() > self.deadline:
+        calm, held, gap, attained = 0, 0, programme.gap, self.goal.attained
+        best, least, excess = programme.proposal(), math.inf, math.inf
+        for _ in range(SEARCH.max_iterations):
+            if time.monotonic() > self.deadline - self.reserve:
                 raise TimeoutError
-            programme.iterate(gap)
-            excess = programme.objective - self.attained if self.attained is not None else programme.gap
-            violation, near = programme.violation, excess < SEARCH.near * self.tolerance
-            limited = programme.barrier_cost < excess / 4 and programme.gap < 5 * excess
-            gap = programme.gap if near or limited else np.clip(violation, SEARCH.reduction * programme.gap, programme.gap)
-            calm = calm + 1 if (near or limited) and violation < SEARCH.calm * max(self.tolerance, excess) else 0
+            programme.iterate(gap, thorough=calm > 0)
+            gap, violation = programme.gap, programme.violation
+            excess = gap / 4 if attained is None else programme.objective - attained
+            near = excess < SEARCH.near * tolerance
+            settled = gap < min(5 * excess, (excess + self.goal.scale) / 10)  # before that, the estimate says little
+            limited = attained is not None and settled and programme.barrier_cost < excess / 4
+            if not (near or limited):
+                gap = min(max(violation, SEARCH.reduction * gap), gap)
+            calm = calm + 1 if (near or limited) and violation < SEARCH.calm * max(tolerance, excess) else 0
             held += limited and not near
-            if os.environ.get("V") == "2":
-                print(f"  {it} n={programme.rows} gap={programme.gap/self.scale:.1e} viol={violation/self.scale:.1e} ex={excess/self.scale:.1e} bc={programme._method.barrier_cost:.1e}")
-            if best is None or calm or programme.objective + violation < best[0] or not it % 20 and 0:
-                best = programme.objective + violation, programme.proposal()
+            if calm or programme.objective + violation < least:
+                best, least = programme.proposal(), programme.objective + violation
             if calm >= 2 or held >= SEARCH.patience:
                 break
-        return best[1], excess, it
+        return Proposal(best, excess)
 
 
-def _megabytes(basis: Basis) -> float:
-    rows = 3 * basis.size * math.prod([PROGRAMME.grid_density[1]] * len(basis.shape))
-    return 8e-6 * (2 * basis.size * float(basis.offsets.max()) + 3 * rows * len(basis.offsets))
+def _fits(basis: Basis) -> bool:
+    """The band is there twice. There are rows for two controls, with room for as many more."""
+    density = PROGRAMME.flat_density**2 if np.count_nonzero(basis.degrees) <= 2 else PROGRAMME.solid_density**3
+    numbers = basis.size * (2 * int(basis.offsets.max()) + 4 * density * (len(basis.offsets) + 16))
+    return 8e-6 * numbers < KNOTS.max_megabytes

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from chemobench.arrays import Array
 from chemobench.checker import NotProved
 from chemobench.checker.certificate import Model, Supersolution, Wall
 from chemobench.checker.spline import Spline
-from chemobench.checker.theorem import check_wall, leaving, most_to_earn, start_of, total, walls
+from chemobench.checker.theorem import leaving, most_to_earn, start_of
+from chemobench.checker.walls import check_wall, walls
 from chemobench.core import Fixed, OpenLoop, Problem
 from chemobench.errors import SolveError
 from chemobench.ocp.domain import OUTWARD
@@ -22,14 +22,16 @@ from chemobench.ocp.invariant_box import with_domain
 from chemobench.simulation.simulator import Simulation
 
 from .programme import Occupation
-from .refinement import Search
+from .refinement import Goal, Refinement
 from .statements import Statement
 
 TRIALS = 48  # simulated bang-bang controls, which show roughly where paths can go
 MARGINS = (0.3, 2.0, 10.0)  # of the range of those paths: tried in turn
 NEARBY = 2.0  # of that range: a wall moves this far to reach a state bound, or the edge of the model's domain
 AROUND = 1.5  # of the best path's range: the margin of a box that paths may leave
-BARRIER_ATTEMPTS = 3  # proved splines for each box
+VAST = 10.0  # times the size of that box: if paths go further, it is tried first
+BARRIER_GOAL = Goal(attained=0.0, tolerance=0.8, scale=1.0)  # any bound below 1 will do
+BARRIER_TIME = 0.3  # of the time that is left, for the barrier of one box
 WALL_SECONDS = 2.0  # a wall that takes longer is left to the barrier
 
 
@@ -37,6 +39,7 @@ class Region(NamedTuple):
     box: Array  # (2, 1 + states): the least and the greatest (t, x)
     exits: tuple[Wall, ...]
     barrier: Supersolution | None = None
+    seconds: float = 0.0  # that the checker needs for the barrier
 
 
 def regions(
@@ -54,16 +57,18 @@ def regions(
     if payable and path:
         own = np.hstack([path.points[1 : 1 + len(model.rates)], start_of(model).T])
         near = _widened(np.array([own.min(axis=1), own.max(axis=1)]), AROUND, problem, limits)
-        if (np.ptp(hull, axis=0) > 3 * np.ptp(near, axis=0)).any():
+        if (np.ptp(hull, axis=0) > VAST * np.ptp(near, axis=0)).any():
             wide = _widened(hull, MARGINS[0], problem, limits)
             yield _classified(model, stop, near.clip(*wide), deadline)
     for margin in MARGINS:
         for box in _distinct(_widened(hull, margin, problem, limits), _off_the_edges(hull, margin, problem, limits)):
+            if time.monotonic() > deadline:
+                raise TimeoutError
             region = _classified(model, stop, box, deadline)
             if not region.exits:
                 yield region
-            elif barrier := _barrier(model, region, deadline):
-                yield region._replace(barrier=barrier)
+            elif closed := _with_barrier(model, region, deadline):
+                yield closed
             elif payable:
                 yield region
 
@@ -84,10 +89,13 @@ def _blank(box: Array) -> Spline:
     return Spline(tuple(box.T), np.zeros([1] * len(box.T)))
 
 
-def _barrier(model: Model, region: Region, deadline: float) -> Supersolution | None:
-    search = Search(leaving(model, _blank(region.box)), region.box, region.exits, 1.0, False, 1.0, 0.8, 0.0, None, deadline)
-    with suppress(NotProved, SolveError):
-        return next((each for each in islice(search.supersolutions(), BARRIER_ATTEMPTS) if total(each) < 1), None)
+def _with_barrier(model: Model, region: Region, deadline: float) -> Region | None:
+    now, earning_nothing = time.monotonic(), leaving(model, _blank(region.box))
+    until = now + BARRIER_TIME * (deadline - now)
+    search = Refinement(earning_nothing, region.box, region.exits, 1.0, False, BARRIER_GOAL, until, best=1.0)
+    with suppress(NotProved, SolveError, TimeoutError):
+        for barrier in search.supersolutions():
+            return region._replace(barrier=barrier, seconds=search.reserve)
     return None
 
 

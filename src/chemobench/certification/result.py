@@ -16,13 +16,14 @@ class ProofOptions(Inputs):
 
 
 class Attained(NamedTuple):
-    """A refereed control. It shows where the proof must be fine, and when to stop. No bound depends on it being right."""
+    """A refereed control. It shows where W must be fine, and when to stop. No bound depends on it being right."""
 
     value: float
     t: Array
     x: Array  # (samples, states)
+    u: Array  # (samples, controls)
+    size: float  # in which a relative gap is measured: the value's own, unless that is zero
     seconds: float = 0.0  # that it took, which count against the time limit
-    u: Array | None = None
 
 
 @dataclass(frozen=True)

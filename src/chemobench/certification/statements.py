@@ -187,7 +187,7 @@ def _fed_batch(problem: Problem, reactor: FedBatchReactor) -> Statement:
     If M0 is negative, part of the box of (s, V) has negative biomass, and the time changes sharply near that part.
     The second state is then the logarithm of the total biomass, b = x V.
     """
-    symbols, (s0, v0, *rest) = _Symbols.of(problem), problem.start
+    symbols, (_, v0, *rest) = _Symbols.of(problem), problem.start
     s_in, s_ref, v_max, m0, biomass_yield = ca.vertsplit(symbols.p[:5])
     (s, second), (first_s, first_v), flow = ca.vertsplit(symbols.x), ca.horzsplit(symbols.start[:, :2]), symbols.u
     first_b = symbols.start[0, 2] * first_v if rest else biomass_yield * (m0 + first_v * (s_in - first_s))

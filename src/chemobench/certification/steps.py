@@ -76,7 +76,11 @@ def steps_of(
         return steps.setdefault(step, len(steps))
 
     for k in range(function.n_instructions()):
-        name, given, target = _NAMES[function.instruction_id(k)], function.instruction_input(k), function.instruction_output(k)
+        name, given, target = (
+            _NAMES[function.instruction_id(k)],
+            function.instruction_input(k),
+            function.instruction_output(k),
+        )
         if name == "output":
             results[target[0]][target[1]] = registers[given[0]]
             continue

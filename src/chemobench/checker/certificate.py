@@ -86,8 +86,11 @@ class Certificate:
         return f"<Certificate that the optimum is at {'most' if self.sense == 'maximize' else 'least'} {self.bound!r}>"
 
     def to_bytes(self) -> bytes:
+        """Return the content of the certificate's file."""
         head = {"format": FORMAT, "bound": self.bound, "sense": self.sense, "exits": self.exits}
-        arrays: dict[str, Any] = {"head": np.frombuffer(json.dumps(head | {"model": asdict(self.model)}).encode(), "u1")}
+        arrays: dict[str, Any] = {
+            "head": np.frombuffer(json.dumps(head | {"model": asdict(self.model)}).encode(), "u1")
+        }
         for name, each in {"value": self.value, "barrier": self.barrier}.items():
             if each:
                 arrays |= {f"{name}.knots.{axis}": knots for axis, knots in enumerate(each.w.knots)}
@@ -98,6 +101,7 @@ class Certificate:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
+        """Read the `data` of a file, or raise `InputError`. This checks no proof."""
         try:
             with np.load(io.BytesIO(data), allow_pickle=False) as archive:
                 arrays = dict(archive)
@@ -112,10 +116,12 @@ class Certificate:
         raise InputError(f"the certificate has format {version}, and this version reads {FORMAT}; upgrade chemobench")
 
     def save(self, path: str | Path) -> None:
+        """Write the certificate to the file `path`."""
         Path(path).write_bytes(self.to_bytes())
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
+        """Read the file `path`, or raise `InputError`. This checks no proof."""
         with located(str(path)):
             try:
                 return cls.from_bytes(Path(path).read_bytes())

@@ -116,13 +116,13 @@ class Enclosures:
     """The steps at some `places`, as `values` and as Taylor `models` in the variables that are `free`.
 
     `sides` adds those that a box is seen to lie on, and `assumed` has a quantity that is at most zero for each that it
-    was given. Without `free` there are no Taylor models.
+    was given.
     """
 
-    def __init__(self, steps: Sequence[Step], places: Sequence[int], boxes: Boxes, free: Sequence[int] | None) -> None:
+    def __init__(self, steps: Sequence[Step], places: Sequence[int], boxes: Boxes, free: Sequence[int]) -> None:
         self.values: dict[int, Interval] = {}
         self.models: dict[int, TaylorModel] = {}
-        self.sides, self.assumed = boxes.sides.copy(), list[tuple[Interval, TaylorModel | None]]()
+        self.sides, self.assumed = boxes.sides.copy(), list[tuple[Interval, TaylorModel]]()
         self._boxes, self._free = boxes, free
         for k in places:
             name, *given = steps[k]
@@ -134,19 +134,19 @@ class Enclosures:
                 self.values[k] = Interval(boxes.low[given[0]], boxes.high[given[0]])
             else:
                 self.values[k] = Interval.of(given[0])
-            if free is not None and name not in SWITCHES:
-                self.models[k] = self._model(name, given, self.values[k], free)
+            if name not in SWITCHES:
+                self.models[k] = self._model(name, given, self.values[k])
 
     def constant(self, value: Interval) -> TaylorModel:
-        return TaylorModel.constant(Monomials.of(len(self._free or ())), value, self._boxes.low.shape[1])
+        return TaylorModel.constant(Monomials.of(len(self._free)), value, self._boxes.low.shape[1])
 
-    def _model(self, name: str, given: list[Any], value: Interval, free: Sequence[int]) -> TaylorModel:
-        plain = self.constant(value)
+    def _model(self, name: str, given: list[Any], value: Interval) -> TaylorModel:
+        plain, free = self.constant(value), self._free
         if name == "variable" and given[0] in free:
             coefficients = np.zeros_like(plain.coefficients)
             coefficients[[0, 1 + free.index(given[0])]] = self._boxes.centre[given[0]], self._boxes.radius[given[0]]
             return TaylorModel(plain.monomials, coefficients, np.zeros_like(plain.error))
-        if name not in OPERATIONS or not np.ndim(value.low):  # the same on all boxes
+        if name not in OPERATIONS or not (free and np.ndim(value.low)):  # nothing varies
             return plain
         a, b = self.models[given[0]], self.models[given[-1]]
         of_a, of_b = self.values[given[0]], self.values[given[-1]]
@@ -168,14 +168,11 @@ class Enclosures:
             self.values[k] = Interval(1.0 * (sides > 0), 1.0 * (sides >= 0))
         else:
             self.values[k] = iv.maximum(self.values[first], self.values[second])
-        model = None
-        if self._free is not None:
-            self.models[k], model = self.constant(self.values[k]), self.models[first]
-            if second is not None:
-                branch = _chosen(sides > 0, model, self.models[second])
-                self.models[k], model = _chosen(sides != 0, branch, self.models[k]), model - self.models[second]
-            model = model * self.constant(Interval.of(-given))
-        self.assumed.append((argument * Interval.of(-given), model))
+        self.models[k], model = self.constant(self.values[k]), self.models[first]
+        if second is not None:
+            branch = _chosen(sides > 0, model, self.models[second])
+            self.models[k], model = _chosen(sides != 0, branch, self.models[k]), model - self.models[second]
+        self.assumed.append((argument * Interval.of(-given), model * self.constant(Interval.of(-given))))
 
 
 def _chosen(where: Mask, one: TaylorModel, other: TaylorModel) -> TaylorModel:

@@ -145,4 +145,6 @@ def _hull(values: Array, exact: Mask, error: float) -> Interval:
 
 def _end(rounded: Array, value: Array, side: int) -> Array:
     """An end that overflowed inwards is the largest double, and one that is not a number is infinite."""
-    return np.where(side * value == -math.inf, -side * LARGEST / 2, np.where(np.isnan(rounded), side * math.inf, rounded))
+    return np.where(
+        side * value == -math.inf, -side * LARGEST / 2, np.where(np.isnan(rounded), side * math.inf, rounded)
+    )

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from chemobench.arrays import Array
+from chemobench.arrays import Array, Indices
 
 from .formulas import Boxes
 from .intervals import UNDERFLOW
@@ -17,8 +17,8 @@ from .taylor_models import SUM_ERROR, Monomials, TaylorModel
 class Spline:
     """`knots` has the edges of the cells along t and along each state.
 
-    Along an axis of degree p, cell k has the Bernstein `coefficients` from k p to k p + p. So two neighbours share those
-    of their common face, and agree on it.
+    Along an axis of degree p, cell k has the Bernstein `coefficients` from k p to k p + p. So two neighbours share
+    those of their common face, and agree on it.
     """
 
     knots: tuple[Array, ...]
@@ -28,7 +28,12 @@ class Spline:
     def degrees(self) -> list[int]:
         return [(size - 1) // (len(knots) - 1) for size, knots in zip(self.coefficients.shape, self.knots, strict=True)]
 
-    def cell(self, axis: int, low: Array) -> Array:
+    @property
+    def box(self) -> Array:
+        """(2, 1 + states): the least and the greatest (t, x)."""
+        return np.array([knots[[0, -1]] for knots in self.knots]).T
+
+    def cell(self, axis: int, low: Array) -> Indices:
         """Return the cells along an axis of boxes that begin at `low`, and cross no knot."""
         return np.searchsorted(self.knots[axis][1:-1], low, "right")
 

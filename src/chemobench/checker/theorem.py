@@ -9,21 +9,20 @@ and a ceiling on each of the three terms gives a bound.
 
 import math
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from chemobench.arrays import Array, Mask
+from chemobench.arrays import Array
 
-from .branch_and_bound import Assessment, Inequality, NotProved, assess, cover, lipschitz, not_proved
+from .branch_and_bound import NotProved, check_ceiling
 from .certificate import Certificate, Model, Supersolution, Wall
 from .formulas import SWITCHES, Boxes, Enclosures, Step, degrees_in, needed
+from .inequalities import Inequality, for_all_controls
 from .intervals import Interval
 from .spline import Spline
+from .walls import check_wall, on_wall, walls
 from .well_formed import check_form
-
-LAYER = 1e-9  # of a state's size: how far beyond a wall the rates must be Lipschitz
 
 
 class Conditions(NamedTuple):
@@ -42,7 +41,7 @@ def check(certificate: Certificate, deadline: float = math.inf) -> float:
         if wall not in exits:
             check_wall(model, value.w, wall, deadline)
     if barrier := certificate.barrier:
-        if (box_of(barrier.w) != box_of(value.w)).any():
+        if (barrier.w.box != value.w.box).any():
             raise NotProved("the barrier is for another box")
         _check_ceilings(conditions(leaving(model, barrier.w), barrier.w, exits, 1.0), barrier, deadline)
         if not total(barrier) < 1:
@@ -57,7 +56,7 @@ def check(certificate: Certificate, deadline: float = math.inf) -> float:
 
 def conditions(model: Model, w: Spline, exits: tuple[Wall, ...], on_leaving: float) -> Conditions:
     """A path that leaves the box ends there, and earns `on_leaving`."""
-    (low, high), n = box_of(w), len(model.rates)
+    (low, high), n = w.box, len(model.rates)
     steps = (*model.steps, *(("number", value) for value in (0.0, 1.0, -1.0, on_leaving)))
     zero, one, minus_one, paid = range(len(model.steps), len(steps))
     first, last = np.insert(start_of(model), 0, 0.0, axis=1)
@@ -69,68 +68,28 @@ def conditions(model: Model, w: Spline, exits: tuple[Wall, ...], on_leaving: flo
     of_states = tuple(k for k in model.constraints if not any(degrees_in(steps, j)[k] for j in controls))
     end = Inequality("the condition at the end", steps, model.terminal, {None: minus_one}, low, high)
     factors: dict[int | None, int] = {0: one, **dict(enumerate(model.rates, start=1))}
+    residual = Inequality("the bound on the residual", steps, model.running, factors, low, high, model.constraints)
     return Conditions(
         [Inequality("the condition at the start", steps, zero, {None: one}, first, last)],
         [replace(end, low=np.array([model.earliest, *low[1:]]), constraints=model.target + of_states)]
-        + [_on_wall(replace(end, formula=paid, constraints=of_states), wall) for wall in exits],
-        _for_all_controls(
-            Inequality("the bound on the residual", steps, model.running, factors, low, high, model.constraints), model
-        ),
+        + [on_wall(replace(end, formula=paid, constraints=of_states), wall) for wall in exits],
+        for_all_controls(residual, model.control_bounds),
     )
-
-
-def check_wall(model: Model, w: Spline, wall: Wall, deadline: float) -> None:
-    """Show that no admissible path crosses a wall: it is a state bound, or no rate points out of it (Nagumo).
-
-    Where the rate is zero, a path could still leave unless the rates are Lipschitz across the wall.
-    """
-    low, high = box_of(w)
-    axis, end = 1 + wall.state, (wall.side + 1) // 2
-    if wall.side * (low, high)[end][axis] >= wall.side * model.state_bounds[wall.state][end]:
-        return
-    name, rate = f"the {('lower', 'upper')[end]} wall of {model.names[axis]}", model.rates[wall.state]
-    steps = (*model.steps, ("neg", rate))
-    outward = _on_wall(Inequality(name, steps, rate if end else len(steps) - 1, {}, low, high), wall)
-    for each in _for_all_controls(outward, model):
-        check_ceiling(each, w, np.zeros(len(w.knots[0]) - 1), deadline)
-    margin, (least, most) = LAYER * np.maximum(-low, high) * (np.arange(len(low)) > 0), np.array(model.control_bounds).T
-    near = np.append(outward.low - margin, least), np.append(outward.high + margin, most)
-    layer = Inequality(f"the smoothness at {name}", steps, rate, {}, *near, model.rates)
-
-    def fails(boxes: Boxes) -> tuple[Mask, Assessment]:
-        widths = (boxes.high - boxes.low) / np.maximum(layer.high - layer.low, 1e-300)[:, None]
-        holds, open_sides = lipschitz(layer, axis, boxes)
-        if (~holds).sum() > 1000:
-            raise not_proved(layer, boxes.centre[:, holds.argmin()])
-        return ~holds, Assessment(widths[0], widths[0], widths, open_sides)
-
-    cover(layer, w, fails, deadline)
-
-
-def check_ceiling(inequality: Inequality, w: Spline, ceilings: Array, deadline: float) -> None:
-    """`ceilings` has one for each cell of the time."""
-
-    def fails(boxes: Boxes) -> tuple[Mask, Assessment]:
-        found, ceiling = assess(inequality, w, boxes), ceilings[w.cell(0, boxes.low[0])]
-        failed = ~(found.upper <= ceiling)
-        if (broken := failed & (found.reached > ceiling)).any():
-            raise not_proved(inequality, boxes.centre[:, broken.argmax()])
-        return failed, found
-
-    cover(inequality, w, fails, deadline)
 
 
 def bound_of(model: Model, value: Supersolution) -> float:
     """W may stop before the latest final time. A path that lasts longer earns no more than the whole model allows."""
     stop = value.w.knots[0][-1]
-    return total(value) if stop >= model.latest else max(total(value), most_to_earn(model, at_least=stop))
+    bound = total(value) if stop >= model.latest else max(total(value), most_to_earn(model, at_least=stop))
+    return min(bound, most_to_earn(model))
 
 
 def total(claim: Supersolution) -> float:
     """Add up the ceilings. A negative residual counts as zero, since a path may end early."""
     times, result = claim.w.knots[0], Interval.of(claim.start) + claim.end
     for begin, end, residual in zip(times, times[1:], claim.residuals, strict=False):
-        result += (Interval.of(end) - begin) * max(residual, 0.0)
+        with np.errstate(all="ignore"):
+            result += (Interval.of(end) - begin) * max(residual, 0.0)
     return float(result.high)
 
 
@@ -143,19 +102,10 @@ def most_to_earn(model: Model, at_least: float = 0.0) -> float:
 
 
 def leaving(model: Model, w: Spline) -> Model:
-    """Return the model that earns nothing. Paid 1 for leaving the box, it has a bound below 1 only if no path leaves."""
+    """Return the model that earns nothing. If leaving the box pays 1, a bound below 1 shows that no path leaves."""
     zero, stop = len(model.steps), float(w.knots[0][-1])
     steps = (*model.steps, ("number", 0.0))
     return replace(model, steps=steps, running=zero, terminal=zero, target=(), earliest=stop, latest=stop)
-
-
-def walls(model: Model) -> list[Wall]:
-    return [Wall(state, side) for state in range(len(model.rates)) for side in (-1, 1)]
-
-
-def box_of(w: Spline) -> Array:
-    """(2, 1 + states): the least and the greatest (t, x)."""
-    return np.array([knots[[0, -1]] for knots in w.knots]).T
 
 
 def start_of(model: Model) -> Array:
@@ -172,28 +122,9 @@ def _check_ceilings(wanted: Conditions, claim: Supersolution, deadline: float) -
             check_ceiling(each, claim.w, np.broadcast_to(ceilings, claim.residuals.shape), deadline)
 
 
-def _for_all_controls(inequality: Inequality, model: Model) -> list[Inequality]:
-    """A function that is affine in a control is largest at one of its bounds, unless a constraint uses the control."""
-    ranges, formulas = [], [inequality.formula, *inequality.factors.values()]
-    for j, (low, high) in enumerate(model.control_bounds, start=len(inequality.low)):
-        degrees = degrees_in(inequality.steps, j)
-        affine = all(degrees[k] <= 1 for k in formulas) and not any(degrees[k] for k in inequality.constraints)
-        ranges.append([(low, low), (high, high)] if affine and low < high else [(low, high)])
-    return [
-        replace(inequality, low=np.append(inequality.low, low), high=np.append(inequality.high, high))
-        for low, high in (zip(*each, strict=True) for each in product(*ranges))
-    ]
-
-
-def _on_wall(inequality: Inequality, wall: Wall) -> Inequality:
-    low, high, axis = inequality.low.copy(), inequality.high.copy(), 1 + wall.state
-    low[axis] = high[axis] = high[axis] if wall.side > 0 else low[axis]
-    return replace(inequality, low=low, high=high)
-
-
 def _enclosed(steps: tuple[Step, ...], results: list[int], ranges: Array) -> list[Interval]:
     places = needed(steps, results)
     sides = np.zeros((sum(steps[k][0] in SWITCHES for k in places), 1))
     with np.errstate(all="ignore"):
-        values = Enclosures(steps, places, Boxes(ranges[:, :1], ranges[:, 1:], sides), None).values
+        values = Enclosures(steps, places, Boxes(ranges[:, :1], ranges[:, 1:], sides), []).values
     return [values[k] for k in results]

@@ -21,7 +21,11 @@ def shortfall(value: float, best: float, sign: float, scale: float | None) -> fl
 
 def relative_shortfall(value: float, best: float, sign: float, scale: float | None) -> float:
     """Return the shortfall as a fraction of `best`, or of the objective's scale where `best` is zero to rounding."""
-    return shortfall(value, best, sign, scale) / ((scale or 1.0) if is_zero(best, scale) else abs(best))
+    return shortfall(value, best, sign, scale) / gap_unit(best, scale)
+
+
+def gap_unit(best: float, scale: float | None) -> float:
+    return (scale or 1.0) if is_zero(best, scale) else abs(best)
 
 
 def reported_gap(value: float, best: float, sign: float, scale: float | None, attained: float | None = None) -> float:

@@ -8,6 +8,7 @@ from chemobench.certification import Attained, ProofOptions, ProvedBound, no_pro
 from chemobench.core import Problem
 
 from .attempt import guarded_attempt
+from .gaps import gap_unit
 from .job import Job
 from .proof_outcome import ProofOutcome
 from .store.fingerprint import PROOF_GUIDE
@@ -32,8 +33,8 @@ def certify_problem(problem: Problem, options: ProofOptions, watch: Stopwatch | 
     if verdict.objective is None or verdict.trajectory is None:
         left = max(options.time_limit - seconds, LEAST_FRACTION * options.time_limit)
         return prove_bound(problem, options.replace(time_limit=left), None)
-    path = verdict.trajectory
-    return prove_bound(problem, options, Attained(verdict.objective, path.t, path.states, seconds))
+    path, size = verdict.trajectory, gap_unit(verdict.objective, verdict.objective_scale)
+    return prove_bound(problem, options, Attained(verdict.objective, path.t, path.states, path.controls, size, seconds))
 
 
 @dataclass(frozen=True)
