@@ -69,7 +69,8 @@ def biogas(workspace: Workspace, rows: pd.DataFrame) -> None:
         "which is rounded up."
     )
     if exact_rows["proved_gap"].notna().all():
-        caption += f" So the exact feedback is within {RoundedUp(exact_rows['proved_gap'].max()):.1e} of the optimum."
+        widest = RoundedUp(exact_rows["proved_gap"].max())
+        caption += f" So the exact feedback is within a relative {widest:.1e} of the optimum."
     for case, (start, _) in TABLE_1.items():
         if message := exact_rows["bound_message"][case]:
             caption += f" From {spelled(start)}: {message}."

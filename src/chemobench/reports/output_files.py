@@ -39,7 +39,7 @@ def export_data(run: StoredResults) -> None:
     if len(run.rows) <= MAX_TYPESET_ROWS:
         tables += [comparison(run.rows), *(each for each in (run.cases_by_methods, choices(run.rows)) if each.rows)]
     if 0 < len(run.proofs) <= MAX_TYPESET_ROWS:
-        tables.append(bounds(run.proofs))
+        tables.append(bounds(run.proofs, messages=False))
     written = [path for table in tables for path in table.save(folder / "tables")]
     _remove_others(folder / "tables", ["comparison.*", "cases-by-methods.*", "chosen.*", "bounds.*"], written)
     for exhibit in run.exhibits:

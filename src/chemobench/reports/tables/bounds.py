@@ -21,13 +21,16 @@ def shown_gap(gap: float | None) -> float | None:
     return None if gap is None else RoundedUp(gap) if gap > 0 else RoundedDown(gap)
 
 
-def bounds(proofs: Mapping[str, ProofOutcome]) -> Table:
+def bounds(proofs: Mapping[str, ProofOutcome], messages: bool = True) -> Table:
+    """Tabulate the proofs. A printed page has no room for their `messages`."""
     lines: list[list[Cell]] = []
     for case, proof in proofs.items():
         side = "" if proof.bound is None else "at most" if proof.sign > 0 else "at least"
         seconds = None if proof.bound is None else proof.seconds
         lines.append([case, side, shown_bound(proof), proof.attained, shown_gap(proof.gap), seconds, proof.message])
     header = ["case", "the optimum is", "bound", "attained", "proved gap", "seconds", "message"]
+    if not messages:
+        header, lines = header[:-1], [line[:-1] for line in lines]
     caption = (
         "Proved bounds, rounded outwards. The optimum lies between the bound and the value that the proof's own "
         "control attains. The seconds are wall-clock time, and no part of any method's."

@@ -27,6 +27,7 @@ Cell = str | int | float | None
 DEFAULT_FORMAT = ".10g"  # the digits that the referee vouches for
 PAGE_WIDTH = 90  # characters of small type
 ONE_PAGE = 45  # rows; a longer table is set with longtable
+MANY_COLUMNS = 11  # more are set closer together
 SMALL_TYPE = r"\footnotesize\setlength{\tabcolsep}{4pt}"
 
 
@@ -104,7 +105,8 @@ class Table:
             packages, start = "booktabs,longtable", [rf"\begin{{longtable}}{{{alignment}}}", caption + r" \\"]
             lines = [*start, *top, r"\endfirsthead", *top, r"\endhead", *rows, r"\bottomrule", r"\end{longtable}"]
         else:
-            packages, start = "booktabs", [r"\begin{table}", r"\centering", SMALL_TYPE, caption]
+            size = SMALL_TYPE.replace("4pt", "3pt") if len(self.header) > MANY_COLUMNS else SMALL_TYPE
+            packages, start = "booktabs", [r"\begin{table}", r"\centering", size, caption]
             tabular = [rf"\begin{{tabular}}{{{alignment}}}", *top, *rows, r"\bottomrule", r"\end{tabular}"]
             lines = [*start, *tabular, r"\end{table}"]
         source = "\n".join(lines)
