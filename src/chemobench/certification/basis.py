@@ -63,7 +63,8 @@ class Basis:
         """At each of the `points` (axes, n), add up the `factors` (1 + axes, n) times W and its derivatives."""
         where, weights = np.zeros((points.shape[1], AXES)), np.zeros((points.shape[1], 1 + AXES))
         where[:, : len(self.knots)], weights[:, : len(factors)] = points[: len(self.knots)].T, factors.T
-        return Rows(*_rows(*self.axes, where, weights))
+        one, two, three = self.axes
+        return Rows(*_rows(one, two, three, where, weights))
 
     def on_grid(self, coefficients: Array, lines: Sequence[Array], by: int | None) -> Array:
         """Return W, or its derivative by one axis, on the grid of some `lines`."""

@@ -26,15 +26,12 @@ class Ceilings(NamedTuple):
 
 def find_ceilings(wanted: Conditions, proposed: Supersolution, margin: float, deadline: float) -> Ceilings:
     """The ceilings add `margin` to the bound beyond what W needs. Less would take more boxes."""
-    w, breaches, found = proposed.w, [], []
+    w, breaches = proposed.w, []
     margins = max(margin, LEAST_MARGIN * np.abs(w.coefficients).max()) * np.divide(SHARES, (1, 1, w.knots[0][-1]))
-    for inequalities, sampled, own in zip(
-        wanted, (proposed.start, proposed.end, proposed.residuals), margins, strict=True
-    ):
-        least = np.broadcast_to(sampled, proposed.residuals.shape)
-        found.append(ceilings := least + own)
+    found = proposed.ceilings + margins[:, None]
+    for inequalities, sampled, own, ceilings in zip(wanted, proposed.ceilings, margins, found, strict=True):
         for each in inequalities:
-            cover(each, w, search := _RisingCeilings(each, w, least, own, ceilings), deadline)
+            cover(each, w, search := _RisingCeilings(each, w, sampled, own, ceilings), deadline)
             breaches.append(np.hstack([np.empty((len(each.low), 0)), *search.breaches]))
     return Ceilings(Supersolution(w, float(found[0].max()), float(found[1].max()), found[2]), breaches)
 

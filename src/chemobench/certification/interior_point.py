@@ -7,7 +7,7 @@ slack s is s / typical - log s, which is least at the row's typical slack.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
@@ -39,10 +39,11 @@ class InteriorPoint:
         self.basis, self.w, self.z, self.count = basis, np.zeros(basis.size), 0.0, 0
         numbers = dict.fromkeys(("b", "e", "typical", "slack", "room", "multiplier"), np.empty(0))
         wide = {"entries": np.empty((0, len(basis.offsets))), "points": np.empty((0, variables))}
-        self._store = numbers | wide | dict.fromkeys(("first", "owner"), np.empty(0, np.int64))
+        whole = dict.fromkeys(("first", "owner"), np.empty(0, np.int64))
+        self._store: dict[str, Any] = {**numbers, **wide, **whole}
 
     def __getitem__(self, name: str) -> Array:
-        return self._store[name][: self.count]
+        return np.asarray(self._store[name][: self.count])
 
     @property
     def gap(self) -> float:
@@ -59,7 +60,7 @@ class InteriorPoint:
         """Which inequality each row comes from."""
         return np.asarray(self["owner"], np.int64)
 
-    def append(self, **columns: Array | float) -> None:
+    def append(self, **columns: Array | Indices | float) -> None:
         end = self.count + np.size(columns["b"])
         for name, stored in self._store.items():
             if end > len(stored):
@@ -85,7 +86,7 @@ class InteriorPoint:
         def step(products: Array | float) -> Step:
             forces = (products - y * residual) / s - target / self["typical"]
             dw = solve(-transposed_product(rows, offsets, forces, self.basis.size))
-            dz = (forces @ e - 1 + coupling @ dw) / pivot
+            dz = float((forces @ e - 1 + coupling @ dw) / pivot)
             dw += border * dz
             ds = residual - product(rows, offsets, dw) + e * dz
             dy = (products - y * ds) / s - y

@@ -47,7 +47,8 @@ def basis_for(
 
 def _first_density(model: Model, axis: int, line: Array, moving: list[Array], paths: Sequence[Occupation]) -> Array:
     """Return the integral of the density along the `line`."""
-    total, span = KNOTS.even * LINE, line[-1] - line[0]
+    total: Array = KNOTS.even * LINE
+    span = line[-1] - line[0]
     for points in moving:
         spread = KNOTS.spread * max(np.ptp(points[axis]), 1e-3 * span)
         near = np.arctan((line[:, None] - points[axis]) / spread).mean(axis=1)
@@ -88,13 +89,15 @@ def _quantiles(values: Array, weights: Array) -> Array:
 
 def _cumulative(density: Array) -> Array:
     sums = np.concatenate([[0], np.cumsum(np.nan_to_num(density, posinf=0))])
-    return sums / (sums[-1] or 1)
+    return np.asarray(sums / (sums[-1] or 1))
 
 
 def _curvature(model: Model, point: Array, axis: int, line: Array) -> Array:
     """Return the integral of the square root of the rates' relative curvature along a line."""
     lowest = [low for low, _ in model.control_bounds]
-    where = [line if k == axis else each for k, each in enumerate([*point[: 1 + len(model.rates)], *lowest])]
+    where = [
+        line if k == axis else np.asarray(each) for k, each in enumerate([*point[: 1 + len(model.rates)], *lowest])
+    ]
     values = np.array(evaluated(model.steps, [*model.rates, model.running], where))
     with np.errstate(all="ignore"):
         slopes = np.diff(values) / np.diff(line) / np.nanmax(np.abs(values), axis=1, keepdims=True, initial=0)

@@ -51,7 +51,7 @@ def prove_bound(problem: Problem, options: ProofOptions, attained: Attained | No
         except (SolveError, Unsupported, NotProved) as error:
             why = str(error)
         try:
-            bound = best and check(best)
+            bound = check(best) if best else None
         except NotProved as error:
             best, bound, gap, why = None, None, None, f"the checker rejects the certificate: {error}"
     message = _shortfall(problem, options.gap, gap, why) if best and why else why
@@ -111,7 +111,7 @@ def _is_least_time(model: Model) -> bool:
 
 def _typical_objective(model: Model, box: Array, duration: float) -> float:
     ends = np.hstack([box, np.array(model.control_bounds).T])
-    points = np.random.default_rng(0).uniform(*ends, (100, ends.shape[1])).T
+    points = np.random.default_rng(0).uniform(ends[0], ends[1], (100, ends.shape[1])).T
     running, terminal = np.nan_to_num(evaluated(model.steps, [model.running, model.terminal], points))
     return float(np.median(np.abs(running) * duration + np.abs(terminal))) or 1.0
 

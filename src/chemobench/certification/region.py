@@ -125,7 +125,7 @@ def _simulated(problem: Problem, model: Model, stop: float) -> Array:
     for trial in range(TRIALS):
         breaks = np.array([0, *np.sort(rng.uniform(0, stop, trial // 8)), stop])
         at_high = (rng.integers(0, 2, len(low)) + np.arange(len(breaks) - 1)[:, None]) % 2
-        start = tuple(np.where(rng.integers(0, 2, starts.shape[1]), *starts).tolist())
+        start = tuple(np.where(rng.integers(0, 2, starts.shape[1]), starts[0], starts[1]).tolist())
         plant = Simulation(replace(problem, horizon=Fixed(stop), start=start))
         with suppress(SolveError):
             plant.run(OpenLoop.steps(breaks, np.where(at_high, high, low)), stop)

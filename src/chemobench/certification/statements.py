@@ -124,15 +124,19 @@ def _model(
         ],
     )
     starts, every = tuple(zip(ends[::2], ends[1::2], strict=True)), ("t", *names, *problem.system.controls)
-    controls, times = (tuple(map(float, pair)) for pair in problem.control_bounds), map(float, final_times(problem))
-    return Model(every, steps, rates, running, terminal, constraints, target, starts, bounds, tuple(controls), *times)
+    controls, times = _floats(problem.control_bounds), map(float, final_times(problem))
+    return Model(every, steps, rates, running, terminal, constraints, target, starts, _floats(bounds), controls, *times)
+
+
+def _floats(pairs: Pairs) -> Pairs:
+    return tuple((float(low), float(high)) for low, high in pairs)
 
 
 def _as_given(problem: Problem) -> Statement:
     """Constraints at inner times are left out. That admits more paths, so the bound still holds."""
     system, symbols = problem.system, _Symbols.of(problem)
     t, x, u, p, start = symbols
-    target, limits = system.target(t, x, p), {}
+    target, limits = system.target(t, x, p), dict[str, ca.SX]()
     for k, each in enumerate(each for each in problem.constraints if each.time is None):
         formula = system.constraints(t, x, u, p)[system.constraint_names.index(each.name)]
         limits |= {f"{k} high": formula - each.high} if each.high < math.inf else {}
@@ -146,7 +150,7 @@ def _as_given(problem: Problem) -> Statement:
         rows[system.n_equal :],
         constraints=limits,
     )
-    bounds = tuple((float(low), float(high)) for low, high in problem.state_bounds or [FREE] * len(problem.start))
+    bounds = problem.state_bounds or (FREE,) * len(problem.start)
     return Statement(_model(problem, symbols, system.states, equations, start, bounds), lambda states: states)
 
 

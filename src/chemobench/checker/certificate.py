@@ -62,6 +62,11 @@ class Supersolution:
     end: float
     residuals: Array
 
+    @property
+    def ceilings(self) -> Array:
+        """(3, cells of the time): those of the start, of the end and of the residual."""
+        return np.array(np.broadcast_arrays(self.start, self.end, self.residuals))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate:

@@ -43,7 +43,7 @@ class Inequality:
 
     def free(self, degrees_of_w: list[int]) -> list[int]:
         """Return the variables that have a range, and that something depends on."""
-        used = self.degrees[:, self.places].any(axis=1)
+        used = self.degrees[:, self.places].max(axis=1) > 0
         used[: len(degrees_of_w)] |= np.array(degrees_of_w) * bool(self.factors) > 0
         return [k for k in range(len(used)) if used[k] and self.low[k] < self.high[k]]
 

@@ -117,9 +117,9 @@ def start_of(model: Model) -> Array:
 
 
 def _check_ceilings(wanted: Conditions, claim: Supersolution, deadline: float) -> None:
-    for inequalities, ceilings in zip(wanted, (claim.start, claim.end, claim.residuals), strict=True):
+    for inequalities, ceilings in zip(wanted, claim.ceilings, strict=True):
         for each in inequalities:
-            check_ceiling(each, claim.w, np.broadcast_to(ceilings, claim.residuals.shape), deadline)
+            check_ceiling(each, claim.w, ceilings, deadline)
 
 
 def _enclosed(steps: tuple[Step, ...], results: list[int], ranges: Array) -> list[Interval]:

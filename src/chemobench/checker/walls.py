@@ -41,8 +41,10 @@ def check_wall(model: Model, w: Spline, wall: Wall, deadline: float) -> None:
     for each in for_all_controls(outward, model.control_bounds):
         check_ceiling(each, w, np.zeros(len(w.knots[0]) - 1), deadline)
     margin = LAYER * np.maximum(-low, high) * (np.arange(len(low)) > 0)
-    near = np.hstack([[outward.low - margin, outward.high + margin], np.array(model.control_bounds).T])
-    _check_lipschitz(Inequality(f"the smoothness at {name}", steps, rate, {}, *near, model.rates), w, axis, deadline)
+    least, most = np.hstack([[outward.low - margin, outward.high + margin], np.array(model.control_bounds).T])
+    _check_lipschitz(
+        Inequality(f"the smoothness at {name}", steps, rate, {}, least, most, model.rates), w, axis, deadline
+    )
 
 
 def _check_lipschitz(layer: Inequality, w: Spline, variable: int, deadline: float) -> None:
