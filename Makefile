@@ -8,7 +8,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check --prefer-binary --
 WITHOUT_IPOPT := Carrying on without cyipopt, which could not be installed here. Only pyomo-collocation needs it, \
   and will decline. See docs/methods/pyomo-collocation.md.
 
-.PHONY: reproduce test test-all lint floors benchmark stress results references gallery library-results
+.PHONY: reproduce test test-all lint floors benchmark stress stress-proofs proof-costs results references gallery library-results
 
 reproduce: $(VENV)/.installed
 	$(BIN)/chemobench reproduce $(STUDY) --out out
@@ -37,6 +37,16 @@ SEED ?= 0
 CASES ?= 100
 stress: $(VENV)/.installed
 	$(BIN)/python -m chemobench.benchmarks.stress --out out/stress-$(SEED) --seed $(SEED) --cases $(CASES)
+
+# Proved bounds on random problems: 60 in each of five families, with 20 s for each proof.
+stress-proofs: $(VENV)/.installed
+	$(BIN)/python -m chemobench.benchmarks.stress --out out/stress-proofs-$(SEED) --seed $(SEED) --cases 60 --certify 20
+
+# What a proof costs: on all reference cases at the default gap, and on some of them as the gap shrinks.
+COSTS := -m chemobench.benchmarks.speed.proofs tests/reference/biogas.toml tests/reference/fed-batch.toml
+proof-costs: $(VENV)/.installed
+	$(BIN)/python $(COSTS) --out out/proofs/all --gaps 1e-4
+	$(BIN)/python $(COSTS) --out out/proofs/some --case monod-3-2 monod-3-6 monod-1-4.5 monod-7-8 two-peaks both-peaks
 
 # The upkeep of the library. ONLY is a pattern of names, and TIMEOUT the seconds that one solve may take.
 ONLY ?= *

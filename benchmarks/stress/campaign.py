@@ -17,15 +17,20 @@ SHORT = 1e-4  # of the best value of any row of the case
 WIDE_STARTS = 24
 # Each has a search of its own, and declines what it cannot take. Smoothing and pyomo-collocation share that of the
 # judged methods, so they could not show a better optimum.
-OTHERS = ("hjb-fixed-point", "singular-feedback", {"name": "hjb-grid", "threads": 1})
+PAPERS = ("hjb-fixed-point", "singular-feedback")
+OTHERS = (*PAPERS, {"name": "hjb-grid", "threads": 1})
 ESTIMATE = re.compile(r"(?:about|residual is) (\d[.\d]*e[-+]\d+)")
 
 
-def suite(families: Sequence[str], seed: int, cases: int, wide_starts: int = WIDE_STARTS) -> Suite:
+def suite(families: Sequence[str], seed: int, cases: int, wide_starts: int = WIDE_STARTS, others: Sequence[object] = OTHERS) -> Suite:
     """Return so many cases of each family."""
     wide = {"name": "casadi-collocation", "label": "wide-search", "starts": wide_starts, "seed": 1, "tolerance": 1e-6}
     tables: list[dict[str, Any]] = [draw(family, seed, number) for number in range(cases) for family in families]
-    return parse_suite({"methods": [*JUDGED, wide, *OTHERS], "case": tables}, f"stress-{seed}")
+    return parse_suite({"methods": [*JUDGED, wide, *others], "case": tables}, f"stress-{seed}")
+
+
+def family_of(row: Row) -> str:
+    return row.heading.case.rpartition("-")[0]
 
 
 def is_short(row: Row) -> bool:
@@ -42,7 +47,7 @@ def is_silent(row: Row) -> bool:
 def summary(rows: Iterable[Row]) -> Table:
     lines = []
     for method, own in grouped(_judged(rows), lambda row: row.heading.method).items():
-        families = grouped(own, lambda row: row.heading.case.rpartition("-")[0])
+        families = grouped(own, family_of)
         lines += [[method, name, *_counts(group)] for name, group in (*families.items(), ("all", own))]
     header = ["method", "family", "cases", "ok", "declined", "failed", "with a message", "short", "silently short"]
     caption = (

@@ -7,6 +7,7 @@ import numpy as np
 
 Keys = dict[str, Any]
 Random = np.random.Generator
+Family = Callable[[Random, int], Keys]
 
 LAWS = ("monod", "haldane", "tessier", "moser", "aiba", "contois")
 SPRINGS = ("k*sin(x)", "x^3 - k*x", "k*(x - x^3/6 + x^5/120)", "k*sin(x) + x/10 + y/20")
@@ -152,12 +153,28 @@ def weak_pump(rng: Random, number: int) -> Keys:
     }
 
 
-FAMILIES: dict[str, Callable[[Random, int], Keys]] = {
-    family.__name__.replace("_", "-"): family for family in (product, decay, oscillator, competition, biogas, weak_pump)
-}
+def narrow_peaks(rng: Random, number: int) -> Keys:
+    """`biogas` or `fed-batch` with up to three more peaks in the law, down to a thousandth of s_in wide."""
+    keys = weak_pump(rng, 0) | {"q_max": spread(rng, 20, 200)} if number % 2 else {"growth": "1.2*s/(7.1 + s)"}
+    for _ in range(1 + number % 3):
+        height, place, width = rng.uniform(0.1, 1), rng.uniform(1, 9), spread(rng, 0.01, 0.5)
+        keys["growth"] += f" + {height / place:.4g}*s*exp(-((s - {place:.4g})/{width:.4g})^2)"
+    if number % 2:
+        return keys
+    start = {"x0": spread(rng, 0.5, 10), "s0": rng.uniform(0.5, 9.5)}
+    return keys | start | {"problem": "biogas", "s_in": 10, "d_max": spread(rng, 0.5, 3), "horizon": rng.uniform(1, 6)}
+
+
+def _by_name(*families: Family) -> dict[str, Family]:
+    return {family.__name__.replace("_", "-"): family for family in families}
+
+
+FAMILIES = _by_name(product, decay, oscillator, competition, biogas, weak_pump)
+PROVABLE = _by_name(biogas, weak_pump, narrow_peaks, decay, oscillator)  # they have two states
 
 
 def draw(family: str, seed: int, number: int) -> Keys:
     """Return one case of a family, as a table of a suite file."""
-    rng = np.random.default_rng([seed, list(FAMILIES).index(family), number])
-    return {"name": f"{family}-{number}", **FAMILIES[family](rng, number)}
+    every = FAMILIES | PROVABLE
+    rng = np.random.default_rng([seed, list(every).index(family), number])
+    return {"name": f"{family}-{number}", **every[family](rng, number)}

@@ -114,6 +114,7 @@ class Refinement:
         """
         calm, held, gap, attained = 0, 0, programme.gap, self.goal.attained
         best, least, excess = programme.proposal(), math.inf, math.inf
+        history: list[tuple[float, float]] = []
         for _ in range(SEARCH.max_iterations):
             if time.monotonic() > self.deadline - self.reserve:
                 raise TimeoutError
@@ -121,8 +122,8 @@ class Refinement:
             gap, violation = programme.gap, programme.violation
             excess = gap / 4 if attained is None else programme.objective - attained
             near = excess < SEARCH.near * tolerance
-            settled = gap < min(5 * excess, (excess + self.goal.scale) / 10)  # before that, the estimate says little
-            limited = attained is not None and settled and programme.barrier_cost < excess / 4
+            history.append((gap, excess))
+            limited = attained is not None and self._limited(programme, history)
             if not (near or limited):
                 gap = min(max(violation, SEARCH.reduction * gap), gap)
             calm = calm + 1 if (near or limited) and violation < SEARCH.calm * max(tolerance, excess) else 0
@@ -132,6 +133,13 @@ class Refinement:
             if calm >= 2 or held >= SEARCH.patience:
                 break
         return Proposal(best, excess)
+
+    def _limited(self, programme: Programme, history: list[tuple[float, float]]) -> bool:
+        """Whether it is the spline that causes the excess, and not the duality gap. `history` has each of the two."""
+        gap, excess = history[-1]
+        earlier = [then for wider, then in history if wider > 3 * gap]
+        settled = gap < min(5 * excess, (excess + self.goal.scale) / 10)  # before that, the estimate says little
+        return settled and programme.barrier_cost < excess / 4 and bool(earlier) and earlier[-1] < 1.5 * excess
 
 
 def _fits(basis: Basis) -> bool:

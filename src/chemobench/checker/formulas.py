@@ -156,6 +156,9 @@ class Enclosures:
             model = a * a
         elif name == "div":
             model = a * b.composed(lambda at: derivatives("inverse", at), of_b)
+        elif name == "pow" and np.ndim(of_b.low):  # a^b = exp(b log a). The model of log is finite only if a > 0
+            exponent = b * a.composed(lambda at: derivatives("log", at), of_a)
+            model = exponent.composed(lambda at: derivatives("exp", at), of_b * iv.log(of_a))
         else:
             model = a.composed(lambda at: derivatives(name, at, of_b if name == "pow" else None), of_a)
         return _chosen(np.isfinite(model.size + model.error) & ~(model.error > plain.error), model, plain)
