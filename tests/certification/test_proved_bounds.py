@@ -129,7 +129,7 @@ def test_a_local_optimum_does_not_mislead_the_bound():
     found = prove_bound(problem, ProofOptions(), stays)
     assert found.bound >= 3 + 1.25 * math.sqrt(math.pi) / 20
     assert "not the wanted 1.0e-04" in found.message
-    assert "a better control may exist" in found.message
+    assert "a better control exists" in found.message
 
 
 def test_without_a_control_there_is_a_bound_but_no_gap():

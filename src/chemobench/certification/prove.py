@@ -43,9 +43,10 @@ def prove_bound(problem: Problem, options: ProofOptions, attained: Attained | No
     with np.errstate(all="ignore"), threadpool_limits(1):
         try:
             for best in _certificates(problem, options.gap, attained, began + options.time_limit):
-                gap = attained and problem.sign * (best.bound - attained.value) / attained.size
-                if gap is not None and gap <= options.gap:
-                    break
+                if attained:
+                    gap, of_attained = _gaps(problem.sign * (best.bound - attained.value), best.bound, attained)
+                    if max(gap, of_attained) <= options.gap:
+                        break
         except TimeoutError:
             why = OUT_OF_TIME
         except (SolveError, Unsupported, NotProved) as error:
@@ -58,13 +59,21 @@ def prove_bound(problem: Problem, options: ProofOptions, attained: Attained | No
     return ProvedBound(bound, problem.sense, value, gap, message, time.monotonic() - began, best)
 
 
+def _gaps(distance: float, bound: float, attained: Attained) -> tuple[float, float]:
+    """Return the distance as a fraction of the bound, as in a row, and of the attained value. A zero has no fractions."""
+    of_attained = distance / attained.size
+    return distance / abs(bound) if bound and attained.size == abs(attained.value) else of_attained, of_attained
+
+
 def _shortfall(problem: Problem, wanted: float, gap: float | None, why: str) -> str:
     if gap is None:
         return "the bound is proved, but collocation found no feasible control, so it is not known how tight it is"
+    if gap <= wanted:
+        return ""
     if any(each.time is not None for each in problem.constraints):
         why = "the proof leaves out the values that are asked for at inner times"
     elif why == STALLED:
-        why += ", so a better control may exist"
+        why += ". Either a better control exists, or the optimum is too sensitive for them"
     return f"a gap of {gap:.1e} is proved, and not the wanted {wanted:.1e}: {why}"
 
 

@@ -74,7 +74,7 @@ class Refinement:
 
     def _stalled(self, objectives: list[float], leaving: float) -> bool:
         """Whether the last finer splines gained little. One is enough to tell if the best path leaves the box."""
-        back = 1 if leaving > SEARCH.leaving else 2
+        back = 1 if leaving > SEARCH.leaving else 3
         if len(objectives) <= back:
             return False
         gain, attained = objectives[-1 - back] - objectives[-1], self.goal.attained

@@ -32,7 +32,7 @@ class ProvedBound:
 
     Attributes:
         bound, sense: in the problem's own sign and units, or None if nothing was proved; "maximize" or "minimize".
-        attained, gap: the refereed value of a control, and its relative distance from the bound. The optimum lies
+        attained, gap: the refereed value of a control, and its distance from the bound as a fraction of that. The optimum lies
             between `attained` and `bound`.
         message: empty if the wanted gap was reached. Otherwise it says why there is no bound, or which gap was proved.
         seconds: the wall time of the proof.
