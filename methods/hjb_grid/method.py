@@ -1,23 +1,25 @@
 """The method's options, and the memory that they need."""
 
+from dataclasses import fields
 from typing import ClassVar
 
 import numba
 from pydantic import Field
 
-from chemobench.core import Average, Discounted, Fixed, Free, Method, Problem, Solution
+from chemobench.core import Fixed, Free, Method, Problem, Solution
 from chemobench.errors import Unsupported
-from chemobench.grid.bellman import CARRIED
+from chemobench.grid.bellman import TABLE_COLUMNS
 from chemobench.grid.forward import final_control
-from chemobench.grid.moves import HOLDS
+from chemobench.grid.moves import BANGS, HOLDS
 from chemobench.grid.nodes import EXTRA_LEVELS
 from chemobench.grid.passes import Resolution, first_duration, obstacle, solve_on_grids
-from chemobench.grid.recursion import load_kernels
-from chemobench.grid.settings import SETTINGS
+from chemobench.grid.precompile import load_kernels
 from chemobench.inputs import Count, Positive
 
+from .doubts import doubts
 from .value import ValueFunction
 
+LAYER_SIZE = 9 / 8  # a value, and whether it is known
 COARSE_LAYERS = 0.2  # of the layers' memory, for those of the pass before
 WORKING_LAYERS = 12  # arrays of the size of a layer that a pass needs besides
 
@@ -56,20 +58,27 @@ class HjbGrid(Method):
         if reason := self.decline(problem):
             raise Unsupported(reason)
         threads = self.threads or min(numba.config.NUMBA_DEFAULT_NUM_THREADS, 4)  # the cores that we may run on
-        backward, path, size, iterations = solve_on_grids(problem, self._resolution, threads)
-        error, value = abs(backward.claimed - path.objective) / size, ValueFunction(**vars(backward.value))
-        coarse = error > SETTINGS.max_value_error and not isinstance(problem.horizon, Average | Discounted)
-        message = f"the grid's value is {error:.0%} off its own path's; more points would help" if coarse else ""
-        return Solution(final_control(value, path), backward.claimed, message, value, iterations=iterations, starts=1)
+        found = solve_on_grids(problem, self._resolution, threads)
+        backward = found.backward
+        value = ValueFunction(**{each.name: getattr(backward.value, each.name) for each in fields(backward.value)})
+        control = final_control(value, found.path)
+        return Solution(control, backward.claimed, doubts(found, control), value, iterations=found.iterations, starts=1)
 
     @property
     def _resolution(self) -> Resolution:
-        return Resolution(self.points, self.levels, self.steps)
+        return Resolution(self.points, self.levels, self.steps, careful=True)
 
     def _megabytes(self, problem: Problem) -> float:
         """A layer of values for each step that is kept, and the table of moves, twice if it changes in time."""
         timed = isinstance(problem.horizon, Fixed | Free)
         layers = self._resolution.time_steps(problem, first_duration(problem)) if timed else 0
-        table = (self.levels ** len(problem.control_bounds) + EXTRA_LEVELS + HOLDS) * (CARRIED + 1)
+        table = (
+            self._resolution.node_levels(problem) ** len(problem.control_bounds)
+            + EXTRA_LEVELS
+            + HOLDS
+            + BANGS * (not timed)
+        ) * TABLE_COLUMNS
         tables = 1 if problem.system.autonomous else 2
-        return float(8e-6 * self.points**2 * ((1 + COARSE_LAYERS) * layers + WORKING_LAYERS + tables * table))
+        return float(
+            8e-6 * self.points**2 * ((1 + COARSE_LAYERS) * LAYER_SIZE * layers + WORKING_LAYERS + tables * table)
+        )

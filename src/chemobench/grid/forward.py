@@ -1,5 +1,6 @@
 """Run the grid's feedback from the start, and give it the form that the horizon needs."""
 
+import bisect
 import math
 from dataclasses import dataclass
 
@@ -26,22 +27,22 @@ class Rollout:
 
 def roll_out(recursion: Recursion, backward: BackwardPass) -> Rollout:
     """Where the final time is free, the path is cut at the step where stopping gains most."""
-    problem, dt = recursion.problem, recursion.dt
-    plant, breaks, controls, gains = Simulation(problem, tolerance=1e-10, quick=True), [0.0], [], []
+    problem, dt = recursion.problem, backward.value.dt
+    plant, gains = Simulation(problem, tolerance=1e-10, quick=True), []
     n_steps = backward.steps * (SETTINGS.entry_time_factor if isinstance(problem.horizon, FirstEntry) else 1)
     for step in range(1, n_steps + 1):
         plant.run(backward.value, step * dt)
-        breaks.append(plant.t)
-        controls.append(plant.phase.control if plant.phase else OpenLoop.constant(recursion.levels[0]))
         if isinstance(problem.horizon, Free):
             gain = problem.sign * plant.accumulated + recursion.penalty.terminal_gain(plant.t, plant.state[None])[0]
             gains.append(gain if plant.t >= problem.horizon.lower - dt / 2 else -math.inf)
         if plant.entered:
             break
+    breaks = [*(segment.t for segment in plant.segments), plant.t] if plant.segments else [0.0, 0.0]
+    controls = [segment.control for segment in plant.segments] or [OpenLoop.constant(recursion.levels[0])]
     values = np.concatenate([each.coefficients[0] for each in controls if isinstance(each, OpenLoop)])
     if isinstance(problem.horizon, Free):
-        count = int(np.argmax(gains)) + 1
-        end = min(max(breaks[count], problem.horizon.lower), problem.horizon.upper)
+        best = (int(np.argmax(gains)) + 1) * dt
+        count, end = bisect.bisect_left(breaks, best), min(max(best, problem.horizon.lower), problem.horizon.upper)
         breaks, values = [*breaks[:count], end], values[:count]
         plant = Simulation(problem, tolerance=1e-10, quick=True).run(OpenLoop.steps(breaks, values), end)
     objective = plant.accumulated + plant.summary().terminal
@@ -60,5 +61,5 @@ def final_control(value: GridPolicy, path: Rollout) -> Control:
             return meet_terminal_conditions(problem, steps)
         return value if isinstance(problem.horizon, Fixed) else steps
     # The feedback dithers around the best steady state; its mean holds the plant there for good.
-    values = steps.coefficients[:, 0]
-    return steps.then_holding(values[-(len(values) // 8 + 1) :].mean(axis=0))
+    tail = slice(-(len(steps.coefficients) // 8 + 1), None)
+    return steps.then_holding(np.average(steps.coefficients[tail, 0], axis=0, weights=np.diff(steps.breaks)[tail]))

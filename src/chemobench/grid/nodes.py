@@ -1,6 +1,7 @@
 """Where the nodes and the levels go: over all that the plant can reach, and most densely where it goes."""
 
 import itertools
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -8,32 +9,46 @@ import numpy as np
 from chemobench.arrays import Array
 from chemobench.core import OpenLoop, Problem
 from chemobench.errors import SolveError
-from chemobench.ocp.invariant_box import with_domain
 from chemobench.simulation.simulator import Simulation
 from chemobench.simulation.trajectory import Trajectory
 
-from .bellman import Grid
+from .charts import Chart
+from .interpolation import Grid
 from .settings import SETTINGS
 
 EXTRA_LEVELS = 4
 
 
-def first_grid(problem: Problem, duration: float, points: int) -> Grid:
-    """Cover the states' domain, or else what bang-bang controls reach in the duration."""
-    box = limits = problem.state_limits
-    if not np.isfinite(limits).all():
-        explored = _explore(problem, duration)
-        known = np.isfinite(problem.state_domain or np.inf)
-        box = np.where(known, limits, np.clip(explored, *with_domain(problem).state_limits.T[..., None]))
-    axes = zip(box.tolist(), problem.start, problem.state_scales, strict=True)
-    return Grid(*(_axis(low, max(high, low + 1e-6 * scale), start, points) for (low, high), start, scale in axes))
+def first_grid(chart: Chart, duration: float, points: int) -> Grid:
+    """Cover the domain, or else what trial controls reach in the duration."""
+    box = limits = chart.mapped.state_limits
+    if not chart.known.all():
+        box = np.where(chart.known, limits, np.clip(_explore(chart.problem, duration), *limits.T[..., None]))
+    return _marked(_covering(chart.mapped, box, points), chart.marks)
 
 
-def refined(grid: Grid, path: Trajectory, points: int) -> Grid:
+def shown_grid(chart: Chart, grid: Grid) -> Grid:
+    """Return the states at which the value function is shown."""
+    return grid if chart.is_plain else _covering(chart.problem, chart.problem.state_limits, len(grid.first))
+
+
+def widened(chart: Chart, grid: Grid, path: Trajectory, margin: float) -> Grid | None:
+    """Return a larger grid if an edge that the plant can pass lies within a margin of a path's range."""
+    box, limits = np.array([[axis[0], axis[-1]] for axis in grid]), chart.mapped.state_limits
+    points = chart.coordinates(path.states)
+    spanned = np.column_stack([points.min(axis=0), points.max(axis=0)])
+    near = ((_padded(spanned, margin) - box) * [-1, 1] > 0) & (box != limits)
+    if not near.any():
+        return None
+    wider = np.clip(_padded(spanned, SETTINGS.widening), *limits.T[..., None])
+    return _covering(chart.mapped, np.where(near, wider, box), len(grid.first))
+
+
+def refined(chart: Chart, grid: Grid, path: Trajectory, points: int) -> Grid:
     """Return a grid over the same box, with most of its nodes around a path."""
-    dwelling = path.weights.ravel() + 1e-300
-    states = path.step_states.reshape(-1, 2).T
-    return Grid(*(_concentrate(axis, values, dwelling, points) for axis, values in zip(grid, states, strict=True)))
+    dwelling, along = path.weights.ravel() + 1e-300, chart.coordinates(path.step_states.reshape(-1, 2)).T
+    axes = (_concentrate(axis, values, dwelling, points) for axis, values in zip(grid, along, strict=True))
+    return _marked(Grid(*axes), chart.marks)
 
 
 def control_levels(problem: Problem, count: int) -> Array:
@@ -51,21 +66,48 @@ def extra_levels(levels: Array, steps: OpenLoop) -> Array:
 
 
 def _explore(problem: Problem, duration: float) -> Array:
-    random, bounds = np.random.default_rng(0), np.array(problem.control_bounds)
     start, reach = np.array(problem.start), SETTINGS.max_range * np.array(problem.state_scales)
     seen = [start[None]]
+    for control in _probes(problem, duration):
+        plant = Simulation(problem, tolerance=1e-4, max_steps=SETTINGS.probe_steps, quick=True)
+        with suppress(SolveError):
+            plant.run(control, duration)
+        seen.append(np.clip(plant.trajectory().states, start - reach, start + reach))
+    states = np.concatenate(seen)
+    return _padded(np.column_stack([np.nanmin(states, axis=0), np.nanmax(states, axis=0)]), SETTINGS.padding)
+
+
+def _probes(problem: Problem, duration: float) -> Iterator[OpenLoop]:
+    """Yield bang-bang controls, and then constant ones, for a control that is not affine may reach furthest so."""
+    random, bounds = np.random.default_rng(0), np.array(problem.control_bounds)
     for probe in range(SETTINGS.probes):
         n_pieces = 1 + probe // 6
         breaks = duration * np.array([0, *np.sort(random.random(n_pieces - 1)), 1])
         sides = (np.arange(n_pieces)[:, None] + (probe >> np.arange(len(bounds)))) % 2
-        plant = Simulation(problem, tolerance=1e-4, max_steps=SETTINGS.probe_steps, quick=True)
-        with suppress(SolveError):
-            plant.run(OpenLoop.steps(breaks, bounds[np.arange(len(bounds)), sides]), duration)
-        seen.append(np.clip(plant.trajectory().states, start - reach, start + reach))
-    low, high = np.nanmin(np.concatenate(seen), axis=0), np.nanmax(np.concatenate(seen), axis=0)
-    pad = SETTINGS.padding * (high - low)
-    # A state that stayed positive is taken to be a concentration, whose rates may be undefined below zero.
-    return np.column_stack([np.where(low > 0, np.maximum(low - pad, low / 2), low - pad), high + pad])
+        yield OpenLoop.steps(breaks, bounds[np.arange(len(bounds)), sides])
+    for fraction in SETTINGS.probe_levels:
+        yield OpenLoop.constant(bounds @ [1 - fraction, fraction], duration)
+
+
+def _padded(box: Array, fraction: float) -> Array:
+    """A state that stayed positive is taken to be a concentration, whose rates may be undefined below zero."""
+    low, high = box.T
+    pad = fraction * (high - low)
+    return np.column_stack([np.where(low > 0, np.maximum(low - pad, low / (1 + 10 * fraction)), low - pad), high + pad])
+
+
+def _covering(problem: Problem, box: Array, points: int) -> Grid:
+    axes = zip(box.tolist(), problem.start, problem.state_scales, strict=True)
+    return Grid(*(_axis(low, max(high, low + 1e-6 * scale), start, points) for (low, high), start, scale in axes))
+
+
+def _marked(grid: Grid, marks: tuple[float, ...]) -> Grid:
+    """Move the nearest inner node of the first axis onto each mark."""
+    axis = grid.first.copy()
+    for mark in marks:
+        if 0 < (nearest := int(np.abs(axis - mark).argmin())) < len(axis) - 1:
+            axis[nearest] = mark
+    return Grid(axis, grid.second)
 
 
 def _axis(low: float, high: float, start: float, points: int) -> Array:

@@ -2,6 +2,8 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,9 @@ import numpy as np
 from chemobench.core import Discounted, FirstEntry, Fixed, Free, Problem
 from chemobench.ocp.features import unsupported_features
 
+from .charts import chart_of
 from .forward import Rollout, roll_out
-from .nodes import control_levels, extra_levels, first_grid, refined
+from .nodes import control_levels, extra_levels, first_grid, refined, widened
 from .recursion import BackwardPass, Recursion
 from .settings import SETTINGS
 from .terminal_conditions import Penalty
@@ -20,10 +23,16 @@ class Resolution(NamedTuple):
     points: int
     levels: int
     steps: int | None = None
+    careful: bool = False  # whether to follow bangs to the target, and to split the last policy's steps
 
-    def time_steps(self, problem: Problem, duration: float) -> int:
+    def node_levels(self, problem: Problem) -> int:
+        """Rates that depend on t are integrated anew in each step, so then several controls share the levels."""
+        n_controls = 1 if problem.system.autonomous else len(problem.control_bounds)
+        return max(math.ceil(self.levels ** (1 / n_controls) - 1e-9), min(self.levels, 3))
+
+    def time_steps(self, problem: Problem, duration: float, fraction: float = 1.0) -> int:
         wanted = math.ceil(SETTINGS.steps_per_time_scale * duration / problem.time_scale)
-        return self.steps or min(max(wanted, SETTINGS.min_steps), SETTINGS.max_steps)
+        return math.ceil((self.steps or min(max(wanted, SETTINGS.min_steps), SETTINGS.max_steps)) * math.sqrt(fraction))
 
 
 class GridSolution(NamedTuple):
@@ -53,27 +62,41 @@ def obstacle(problem: Problem) -> str | None:
 
 def solve_on_grids(problem: Problem, resolution: Resolution, threads: int = 1) -> GridSolution:
     horizon, levels, points = problem.horizon, control_levels(problem, resolution.levels), resolution.points
-    duration = first_duration(problem)
-    penalty, timed = Penalty.first(problem, duration), isinstance(horizon, Fixed | Free)
-    fractions = (*(SETTINGS.multiplier_passes if timed and problem.system.n_target else SETTINGS.coarse_passes), 1.0)
-    grid = first_grid(problem, duration, math.ceil(fractions[0] * points))
-    at_nodes, iterations = levels, 0
+    chart, duration, timed = chart_of(problem), first_duration(problem), isinstance(horizon, Fixed | Free)
+    # The penalty on a node with no way to the target must exceed the cost of the longest way that counts.
+    longest = horizon.limit / SETTINGS.bound_weight if isinstance(horizon, FirstEntry) else 0.0
+    penalty = Penalty.first(problem, max(duration, longest))
+    fractions = [*(SETTINGS.multiplier_passes if timed and problem.system.n_target else SETTINGS.coarse_passes), 1.0]
+    grid = first_grid(chart, duration, math.ceil(fractions[0] * points))
+    even = at_nodes = control_levels(problem, resolution.node_levels(problem))
+    iterations, widenings = 0, 0
     with ThreadPoolExecutor(threads) as pool:
-        for fraction, following in zip(fractions, (*fractions[1:], 1.0), strict=True):
-            steps = math.ceil(resolution.time_steps(problem, duration) * math.sqrt(fraction))
-            recursion = Recursion(problem, grid, levels, at_nodes, duration / steps, penalty, pool, threads)
+        while fractions:
+            fraction = fractions.pop(0)
+            steps = partial(resolution.time_steps, problem, fraction=fraction)
+            recursion = Recursion(
+                chart, grid, levels, at_nodes, duration / steps(duration), penalty, resolution.careful, pool, threads
+            )
             if isinstance(horizon, FirstEntry):
-                backward = recursion.until_entered(horizon.limit)
+                backward = recursion.until_entered(horizon.limit, steps)
             else:
-                backward = recursion.over(steps) if timed else recursion.until_settled()
-            path, iterations = roll_out(recursion, backward), iterations + backward.steps
-            grid = refined(grid, path.trajectory, math.ceil(following * points))
-            at_nodes = extra_levels(levels, path.steps)
+                backward = recursion.over(steps(duration)) if timed else recursion.until_settled()
+            if resolution.careful and not fractions:
+                worthwhile = SETTINGS.worthwhile * (abs(backward.claimed) or penalty.size)
+                backward = replace(backward, value=replace(backward.value, worthwhile=worthwhile))
+            path, iterations = roll_out(recursion, backward), iterations + backward.iterations
             penalty = penalty.improved(path.trajectory, path.objective)
-            if isinstance(horizon, FirstEntry):
-                duration = path.steps.end or duration
-            elif isinstance(horizon, Free):
-                duration = min(horizon.upper, max(SETTINGS.free_time_factor * path.steps.end, duration / 2))
+            margin = SETTINGS.margins[resolution.careful and math.isnan(backward.value.at(problem.start))]
+            wider = widened(chart, grid, path.trajectory, margin)
+            if wider and fractions and widenings < SETTINGS.max_widenings:
+                grid, fractions, widenings = wider, [fraction, *fractions], widenings + 1
+            elif fractions:
+                grid = refined(chart, grid, path.trajectory, math.ceil(fractions[0] * points))
+                at_nodes = extra_levels(even, path.steps)
+                if isinstance(horizon, FirstEntry):
+                    duration = path.steps.end or duration
+                elif isinstance(horizon, Free):
+                    duration = min(horizon.upper, max(SETTINGS.free_time_factor * path.steps.end, duration / 2))
     return GridSolution(backward, path, penalty.size, iterations)
 
 

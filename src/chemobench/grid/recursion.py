@@ -2,22 +2,27 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chemobench.arrays import Array
-from chemobench.core import Average, FirstEntry, Free, Problem
+from chemobench.core import Average, Free, Problem
 from chemobench.errors import SolveError
 
-from .bellman import CARRIED, Grid, bellman_update, best_moves, find_curvatures, interpolate, tabulate
-from .dynamics import dynamics
+from .bellman import Layer, Table, bellman_update, tabulate
+from .charts import Chart
+from .dynamics import Dynamics, dynamics
+from .interpolation import Grid, find_curvatures, interpolate
 from .moves import HOLDS
-from .policy import GridPolicy
+from .nodes import shown_grid
+from .policy import GridPolicy, Layout
 from .settings import SETTINGS
+from .sweeping import count_moves, sweep, tabulate_cells
 from .terminal_conditions import Penalty
 
 
@@ -25,101 +30,127 @@ from .terminal_conditions import Penalty
 class BackwardPass:
     value: GridPolicy
     claimed: float
-    steps: int  # how many times the Bellman operator was applied
+    steps: int  # of the policy, to the end of the horizon or to the target
+    iterations: int  # how many times the Bellman operator was applied
 
 
 @dataclass(frozen=True, eq=False)
 class Recursion:
-    problem: Problem
+    chart: Chart
     grid: Grid
     levels: Array  # evenly spaced, for the policy to search from
     at_nodes: Array  # the levels that are tried at each node
     dt: float
     penalty: Penalty
+    careful: bool
     pool: Executor
     threads: int
+
+    @property
+    def problem(self) -> Problem:
+        return self.chart.problem
 
     def over(self, steps: int) -> BackwardPass:
         """Go back from the last time. Where the final time is free, stopping is one more choice."""
         horizon = self.problem.horizon
         table = self._table(0.0) if self.problem.system.autonomous else None
         earliest = horizon.lower - self.dt / 2 if isinstance(horizon, Free) else math.inf
-        values = self.penalty.terminal_gain(steps * self.dt, self._nodes)
-        layers = np.empty((steps + 1, len(values)))
-        layers[steps] = values
+        layer = Layer(self.penalty.terminal_gain(steps * self.dt, self._nodes), np.zeros(len(self._nodes)))
+        layers, unknown = np.empty((steps + 1, len(self._nodes))), np.zeros((steps + 1, len(self._nodes)), dtype=bool)
+        layers[steps] = layer.values
         for step in reversed(range(steps)):
             t = step * self.dt
-            values = self._update(self._table(t) if table is None else table, values)
+            layer = self._update(self._table(t) if table is None else table, layer)
             if t >= earliest:
-                values = np.maximum(values, self.penalty.terminal_gain(t, self._nodes))
-            layers[step] = values
-        return self._result(layers, self._from_start(values) + self.penalty.offset, steps)
+                stopping = self.penalty.terminal_gain(t, self._nodes)
+                layer = Layer(np.maximum(layer.values, stopping), layer.leaks * (layer.values > stopping))
+            layers[step], unknown[step] = layer.values, layer.leaks > SETTINGS.max_leak
+        claimed = self.problem.sign * (self._from_start(layer.values) + self.penalty.offset)
+        return BackwardPass(self._policy(layers, unknown, self.dt), claimed, steps, steps)
 
-    def until_entered(self, limit: float) -> BackwardPass:
-        """Add steps until a further one costs nothing from the start, for the target has been reached."""
-        max_steps, earlier = min(SETTINGS.max_iterations, limit / self.dt), math.inf
-        for count, values, total, gain in self._value_iteration(max_steps):
-            leak = abs(gain) * count / (abs(total) or 1.0)
-            checking = count % SETTINGS.first_check == 0
-            stranded = checking and leak <= SETTINGS.max_leak and abs(gain) >= 0.99 * earlier
-            if count > 1 and (leak <= SETTINGS.settled or stranded):
-                return self._result(values[None], total, count)
-            earlier = abs(gain) if checking else earlier
-        raise self._no_convergence("reach the target", max_steps)
+    def until_entered(self, limit: float, steps: Callable[[float], int]) -> BackwardPass:
+        """Sweep from the worst value until nothing changes, and then again with the curvatures.
+
+        No time step is needed for that. The policy's comes from the time to the target, and the `steps` for it.
+        """
+
+        def fill(model: Dynamics, table: Table, begin: int, end: int) -> None:
+            tabulate_cells(
+                model if self.careful else model._replace(patience=0), self.grid, self.levels, table, begin, end
+            )
+
+        table = self._filled(count_moves(self.levels), fill)
+        count, floor, stride = len(self._nodes), -self.penalty.on_bounds, len(self.grid.second)
+        layer = Layer(np.full(count, floor), np.full(count, SETTINGS.bound_weight), np.zeros(count))
+        curvatures = np.zeros((count, 2))
+        for cycle in range(1, SETTINGS.max_cycles + 1):
+            before = layer.values.copy()
+            for rising in (False, True):
+                sweep(table, stride, layer, curvatures, floor, rising)
+                find_curvatures(
+                    self.grid, np.where(layer.leaks <= 1, layer.values, -math.inf), curvatures, True, 0, count
+                )
+                np.nan_to_num(curvatures, copy=False, neginf=0.0, posinf=0.0)
+            sweeps, total = 4 * cycle, self._from_start(layer.values)
+            change = max(np.abs(layer.values - before).mean(), abs(total - self._from_start(before)))
+            if change <= SETTINGS.swept[self.careful] * abs(total):
+                break
+        if total <= floor / 2:
+            raise SolveError("the grid knows no way to the target; try more points, or casadi-collocation")
+        duration = min(self._from_start(layer.times), limit) or self.dt
+        policy = self._policy(layer.values[None], layer.leaks[None] > SETTINGS.max_leak, duration / steps(duration))
+        return BackwardPass(policy, self.problem.sign * total, steps(duration), sweeps)
 
     def until_settled(self) -> BackwardPass:
         """Add steps until each further one gains the same from the start, but for any discount."""
         discount, earlier, check = math.exp(-self.problem.discount * self.dt), math.inf, SETTINGS.first_check
-        for count, values, total, gain in self._value_iteration(SETTINGS.max_iterations):
+        table, layer, total = self._table(0.0), Layer(*np.zeros((2, len(self._nodes)))), 0.0
+        for count in range(1, SETTINGS.max_iterations + 1):
+            layer, before = self._update(table, layer), total
+            total = self._from_start(layer.values)
             if count < check:
                 continue
-            if abs(gain - earlier) <= SETTINGS.settled * abs(total / count):
-                if isinstance(self.problem.horizon, Average):
-                    return self._result(values[None], gain / self.dt, count)
-                to_come = gain * discount / (1 - discount)
-                return self._result(values[None] + to_come, total + to_come, count)
+            if abs((gain := total - before) - earlier) <= SETTINGS.settled * abs(total / count):
+                average = isinstance(self.problem.horizon, Average)
+                to_come = 0.0 if average else gain * discount / (1 - discount)
+                policy = self._policy(layer.values[None] + to_come, layer.leaks[None] > SETTINGS.max_leak, self.dt)
+                claimed = self.problem.sign * (gain / self.dt if average else total + to_come)
+                return BackwardPass(policy, claimed, count, count)
             check = math.ceil(1.3 * count)
             earlier = gain * discount ** (check - count)
-        raise self._no_convergence("settle", SETTINGS.max_iterations)
-
-    def _value_iteration(self, max_steps: float) -> Iterator[tuple[int, Array, float, float]]:
-        """Yield the number of steps, the values, the value at the start, and what the last step added to that."""
-        table, values, total = self._table(0.0), np.zeros(len(self._nodes)), 0.0
-        for count in range(1, math.ceil(max_steps) + 1):
-            values = self._update(table, values)
-            before, total = total, self._from_start(values)
-            yield count, values, total, total - before
-
-    def _no_convergence(self, what: str, steps: float) -> SolveError:
-        return SolveError(f"on the grid the state does not {what} by t = {steps * self.dt:.4g}; try casadi-collocation")
+        raise SolveError(f"on the grid the state does not settle by t = {count * self.dt:.4g}; try casadi-collocation")
 
     @cached_property
     def _nodes(self) -> Array:
         return self.grid.nodes()
 
     def _from_start(self, values: Array) -> float:
-        return interpolate(self.grid, values, *map(float, self.problem.start))
+        return interpolate(self.grid, values, *map(float, self.chart.mapped.start))
 
-    def _result(self, layers: Array, gain: float, steps: int) -> BackwardPass:
-        value = GridPolicy(self.problem, self.grid, layers, self.levels, self.dt, self.penalty.on_bounds)
-        return BackwardPass(value, self.problem.sign * gain, steps)
+    def _policy(self, layers: Array, unknown: NDArray[np.bool_], dt: float) -> GridPolicy:
+        shown, layout = shown_grid(self.chart, self.grid), Layout(self.chart, self.grid, unknown)
+        return GridPolicy(self.problem, shown, layers, self.levels, dt, self.penalty.on_bounds, layout)
 
-    def _table(self, t: float) -> Array:
-        table = np.empty((len(self._nodes), len(self.at_nodes) + HOLDS, CARRIED + 1))
+    def _table(self, t: float) -> Table:
+        return self._filled(
+            len(self.at_nodes) + HOLDS,
+            lambda model, *rest: tabulate(model, self.grid, self.at_nodes, t, self.dt, *rest),
+        )
 
-        def fill(begin: int, end: int) -> None:
-            model = dynamics(self.problem, self.dt, self.penalty.on_bounds)
-            tabulate(model, self.grid, self.at_nodes, t, table, begin, end)
-
-        self._in_threads(fill)
+    def _filled(self, n_moves: int, fill: Callable[[Dynamics, Table, int, int], None]) -> Table:
+        table = Table.empty(len(self._nodes), n_moves)
+        self._in_threads(lambda *part: fill(dynamics(self.chart, self.penalty.on_bounds, self.dt), table, *part))
         return table
 
-    def _update(self, table: Array, later: Array) -> Array:
-        now, curvatures = np.empty_like(later), np.zeros((len(later), 2))
-        # The value jumps where a bound or a target gets out of reach, and only the plain bilinear scheme is monotone.
-        if not (self.problem.state_constrained or isinstance(self.problem.horizon, FirstEntry)):
-            self._in_threads(lambda *part: find_curvatures(self.grid, later, curvatures, *part))
-        self._in_threads(lambda *part: bellman_update(table, len(self.grid.second), later, curvatures, now, *part))
+    def _update(self, table: Table, later: Layer) -> Layer:
+        now, curvatures = Layer(*np.empty((2, len(self._nodes)))), np.zeros((len(self._nodes), 2))
+        # The value jumps where a bound gets out of reach, and only the plain bilinear scheme is monotone.
+        if not self.chart.constrained:
+            self._in_threads(
+                lambda *part: find_curvatures(self.grid, later.values, curvatures, self.problem.constrained, *part)
+            )
+        stride = len(self.grid.second)
+        self._in_threads(lambda begin, end: bellman_update(table, stride, later, curvatures, now, begin, end, 1))
         return now
 
     def _in_threads(self, task: Callable[[int, int], None]) -> None:
@@ -129,14 +160,3 @@ class Recursion:
         task(*own)
         for other in others:
             other.result()
-
-
-def load_kernels(problem: Problem) -> None:
-    """Record the tapes, and compile or load each kernel by calling it on no nodes."""
-    model, axis, nothing = dynamics(problem, 1.0, 1.0), np.arange(4.0), np.empty((0, 2))
-    grid, levels, table = Grid(axis, axis), np.zeros((2, len(problem.control_bounds))), np.empty((0, 0, 0))
-    tabulate(model, grid, levels, 0.0, table, 0, 0)
-    find_curvatures(grid, axis, nothing, 0, 0)
-    bellman_update(table, 0, axis, nothing, axis, 0, 0)
-    interpolate(grid, np.zeros(16), 0.0, 0.0)
-    best_moves(model, grid, levels, axis, 0.0, nothing)

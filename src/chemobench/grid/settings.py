@@ -13,11 +13,17 @@ class GridSettings(NamedTuple):
     max_steps: int = 700
     free_time_factor: float = 1.3  # a free final time is sought up to this many times that of the last pass
     entry_time_factor: int = 3  # the plant may take this many times as long to its target as the recursion went back
-    max_value_error: float = 0.02  # of the objective; more gets a warning
+    max_value_error: float = 1e-3  # of the objective, between the grid's value and its control's; more gets a warning
 
     probes: int = 24  # bang-bang controls that explore a plant whose domain is not known
     probe_steps: int = 5_000
+    probe_levels: tuple[float, ...] = (0.05, 0.2, 0.5, 0.8)  # of the controls' ranges, for the constant probes
     padding: float = 0.1  # of the explored range, added at both ends
+    margins: tuple[float, float] = (0.05, 0.4)  # of a path's range, to an edge; the second if the start's value leaks
+    widening: float = 0.5  # of a path's range, added at an edge that it comes near
+    max_widenings: int = 4
+    inoculum_margin: float = 30.0  # a fed-batch grid reaches a full tank with the inoculum over this factor
+    volume_margin: float = 0.5  # and so far below the logarithm of the start's filled fraction
     max_range: float = 100.0  # scales from the start: a probe that goes further has blown up
     even_fraction: float = 0.4  # of the nodes stay as the last grid had them
 
@@ -26,10 +32,25 @@ class GridSettings(NamedTuple):
     path_substeps: int = 32  # between so many checks, a state bulges past its bound by less than the referee allows
     explicit_substeps: int = 40  # a move that needs more is stiff
     max_substeps: int = 10_000
+    least_change: float = 1e-6  # of a control's way to the safest one
+    reach_margin: float = 0.05  # of two cells: a move that comes so near the next row of nodes ends
+    shortest_move: float = 0.5  # time steps; paths of briefer moves would gain from the error of each
+    longest_move: int = 300
+    patience: tuple[int, int] = (300, 1000)  # substeps of such a move, from a node and from the plant's state
+    shifts: tuple[float, ...] = (-3.0, -1.0, 1.0, 3.0)  # cells
+    hopeless: float = 1e-3  # of a scale: such a move ends once it is so far past a bound
+    near_best: float = 4.0  # steps' gains: the policy follows a bang to the end if it falls short by less
+    splits: int = 3  # the policy may take a quarter of a step, and so on
+    worthwhile: float = 1e-6  # of the objective: what a split must gain
     zooms: int = 5  # the policy searches ever finer sets of levels around its best so far
 
     settled: float = 1e-4  # the relative change of the gain of one more step, between two checks, that counts as none
-    max_leak: float = 0.2  # of the value, by interpolation to nodes that never reach the target
+    max_leak: float = 0.01  # a value that draws more on what lies off the grid is unknown
+    max_cycles: int = 60  # of four Gauss-Seidel sweeps
+    swept: tuple[float, float] = (
+        2e-4,
+        5e-6,
+    )  # the relative change in a cycle that counts as none; the second if careful
     first_check: int = 16
     max_iterations: int = 2**14
 
