@@ -39,7 +39,7 @@ def main(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return 130
     if options.certify:
-        return int(any(row.beyond_bound for row in rows))
+        return int(any(map(proofs.is_wrong, rows)))
     return int(any(campaign.is_silent(row) for row in rows if row.heading.method in campaign.JUDGED))
 
 

@@ -22,7 +22,9 @@ OTHERS = (*PAPERS, {"name": "hjb-grid", "threads": 1})
 ESTIMATE = re.compile(r"(?:about|residual is) (\d[.\d]*e[-+]\d+)")
 
 
-def suite(families: Sequence[str], seed: int, cases: int, wide_starts: int = WIDE_STARTS, others: Sequence[object] = OTHERS) -> Suite:
+def suite(
+    families: Sequence[str], seed: int, cases: int, wide_starts: int = WIDE_STARTS, others: Sequence[object] = OTHERS
+) -> Suite:
     """Return so many cases of each family."""
     wide = {"name": "casadi-collocation", "label": "wide-search", "starts": wide_starts, "seed": 1, "tolerance": 1e-6}
     tables: list[dict[str, Any]] = [draw(family, seed, number) for number in range(cases) for family in families]

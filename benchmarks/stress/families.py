@@ -155,7 +155,7 @@ def weak_pump(rng: Random, number: int) -> Keys:
 
 def narrow_peaks(rng: Random, number: int) -> Keys:
     """`biogas` or `fed-batch` with up to three more peaks in the law, down to a thousandth of s_in wide."""
-    keys = weak_pump(rng, 0) | {"q_max": spread(rng, 20, 200)} if number % 2 else {"growth": "1.2*s/(7.1 + s)"}
+    keys: Keys = weak_pump(rng, 0) | {"q_max": spread(rng, 20, 200)} if number % 2 else {"growth": "1.2*s/(7.1 + s)"}
     for _ in range(1 + number % 3):
         height, place, width = rng.uniform(0.1, 1), rng.uniform(1, 9), spread(rng, 0.01, 0.5)
         keys["growth"] += f" + {height / place:.4g}*s*exp(-((s - {place:.4g})/{width:.4g})^2)"

@@ -3,12 +3,18 @@
 from collections.abc import Iterable
 from statistics import median
 
+from chemobench.certification.prove import CONTRADICTED
 from chemobench.reports.tables.table import Cell, Table
 from chemobench.runner.rows import Row, grouped
 
 from .campaign import family_of
 
 GAP = 1e-3
+
+
+def is_wrong(row: Row) -> bool:
+    """Whether a row passes its bound, or the proof's own control did."""
+    return row.beyond_bound or (row.proof is not None and row.proof.message == CONTRADICTED)
 
 
 def summary(rows: Iterable[Row]) -> Table:
@@ -37,5 +43,5 @@ def _best_rows(rows: Iterable[Row]) -> list[Row]:
 def _counts(rows: list[Row]) -> list[Cell]:
     gaps = [row.proved_gap for row in rows if row.proved_gap is not None]
     seconds = [row.proof.seconds or 0.0 for row in rows if row.proof and row.proof.bound is not None]
-    counts = len(rows), len(seconds), sum(gap < 0 for gap in gaps), sum(0 <= gap <= GAP for gap in gaps)
+    counts = len(rows), len(seconds), sum(map(is_wrong, rows)), sum(0 <= gap <= GAP for gap in gaps)
     return [*counts, max(gaps, default=None), median(seconds) if seconds else None]

@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 import pytest
+from cases import MONOD, build, known
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import chemobench
-from cases import MONOD, build, known
 from chemobench.benchmarks.stress.families import draw
 from chemobench.certification import Attained, ProofOptions, prove, prove_bound
 
@@ -32,24 +32,38 @@ def one_state(rate, start=0, **others):
 
 
 CLOSED_FORMS = {
-    "bang": (dict(horizon=1, maximize={"terminal": "x"}, states=one_state("u*(1 - x)")), 1 - math.exp(-1)),
-    "smooth": (dict(horizon=1, minimize={"running": "x^2 + u^2"}, controls=PUSH, states=one_state("u", 1)), math.tanh(1)),
-    "least-time": (dict(horizon={"max": 9}, minimize={"terminal": "t"}, states=one_state("u*x", 1, end=3)), math.log(3)),
-    "free-time": (dict(horizon={"max": 3}, maximize={"terminal": "x - t^2/2"}, states=one_state("u")), 0.5),
-    "state-bound": (dict(horizon=2, maximize={"running": "x"}, states=one_state("u", max=1)), 1.5),
-    "free-start": (dict(horizon=1, maximize={"running": "u + x*(1 - x)"}, states=one_state("0", {"min": 0, "max": 2})), 1.25),
+    "bang": ({"horizon": 1, "maximize": {"terminal": "x"}, "states": one_state("u*(1 - x)")}, 1 - math.exp(-1)),
+    "smooth": (
+        {"horizon": 1, "minimize": {"running": "x^2 + u^2"}, "controls": PUSH, "states": one_state("u", 1)},
+        math.tanh(1),
+    ),
+    "least-time": (
+        {"horizon": {"max": 9}, "minimize": {"terminal": "t"}, "states": one_state("u*x", 1, end=3)},
+        math.log(3),
+    ),
+    "free-time": ({"horizon": {"max": 3}, "maximize": {"terminal": "x - t^2/2"}, "states": one_state("u")}, 0.5),
+    "state-bound": ({"horizon": 2, "maximize": {"running": "x"}, "states": one_state("u", max=1)}, 1.5),
+    "free-start": (
+        {"horizon": 1, "maximize": {"running": "u + x*(1 - x)"}, "states": one_state("0", {"min": 0, "max": 2})},
+        1.25,
+    ),
     "mixed-constraint": (
-        dict(horizon=1, maximize={"terminal": "x"}, states=one_state("u"), constraints={"c": {"formula": "u + x", "max": 1}}),
+        {
+            "horizon": 1,
+            "maximize": {"terminal": "x"},
+            "states": one_state("u"),
+            "constraints": {"c": {"formula": "u + x", "max": 1}},
+        },
         1 - math.exp(-1),
     ),
-    "corner": (dict(horizon=2, minimize={"running": "abs(x - 1)"}, controls=PUSH, states=one_state("u")), 0.5),
+    "corner": ({"horizon": 2, "minimize": {"running": "abs(x - 1)"}, "controls": PUSH, "states": one_state("u")}, 0.5),
     "two-states": (
-        dict(
-            horizon={"max": 10},
-            minimize={"terminal": "t"},
-            controls=PUSH,
-            states={"x": {"start": 1, "rate": "v", "end": 0}, "v": {"start": 0, "rate": "u", "end": 0}},
-        ),
+        {
+            "horizon": {"max": 10},
+            "minimize": {"terminal": "t"},
+            "controls": PUSH,
+            "states": {"x": {"start": 1, "rate": "v", "end": 0}, "v": {"start": 0, "rate": "u", "end": 0}},
+        },
         2.0,
     ),
 }
@@ -104,12 +118,17 @@ def random_values(problem, rng, count):
 def test_no_refereed_value_passes_a_bound(seed):
     """A harvest whose growth and price have narrow peaks, so that there are several local optima."""
     rng = np.random.default_rng(seed)
-    bumps = [f"{rng.uniform(0.2, 2)}*exp(-((x - {rng.uniform(0.1, 0.9)})/{10 ** rng.uniform(-2.5, -1)})^2)" for _ in "ab"]
+    bumps = [
+        f"{rng.uniform(0.2, 2)}*exp(-((x - {rng.uniform(0.1, 0.9)})/{10 ** rng.uniform(-2.5, -1)})^2)" for _ in "ab"
+    ]
     states = one_state(f"x*(1 - x)*(1 + {bumps[0]}) - u*x", rng.uniform(0.1, 0.9))
     sense = str(rng.choice(["maximize", "minimize"]))
     problem = custom(horizon=rng.uniform(1, 4), states=states, **{sense: {"running": f"1 + u*x + {bumps[1]}"}}).build()
     found = chemobench.certify(problem, gap=0.03)
-    assert all(problem.sign * value <= problem.sign * found.bound for value in [found.attained, *random_values(problem, rng, 10)])
+    assert all(
+        problem.sign * value <= problem.sign * found.bound
+        for value in [found.attained, *random_values(problem, rng, 10)]
+    )
 
 
 @pytest.mark.parametrize("number", [0, 1])
@@ -158,6 +177,8 @@ def test_a_bound_that_the_checker_rejects_is_not_returned(monkeypatch):
 
 
 def test_paths_that_blow_up_have_no_bound():
-    found = chemobench.certify(custom(horizon=2, minimize={"terminal": "x"}, states=one_state("u*x^2", 1)), time_limit=2)
+    found = chemobench.certify(
+        custom(horizon=2, minimize={"terminal": "x"}, states=one_state("u*x^2", 1)), time_limit=2
+    )
     assert found.bound is None
     assert found.message

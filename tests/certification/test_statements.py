@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases import MONOD, build
 
 import chemobench
-from cases import MONOD, build
 from chemobench.certification import no_proof_reason
 from chemobench.certification.statements import statements
 from chemobench.certification.steps import evaluated
@@ -40,7 +40,9 @@ def test_a_reactor_in_other_coordinates_has_the_same_paths_and_objective(second_
 
 
 @pytest.mark.parametrize("second_state", ["V", "log(x V)"])
-@pytest.mark.parametrize(("s", "volume", "done"), [(0.1, 50, True), (0.01, 50, True), (0.11, 50, False), (0.1, 49, False)])
+@pytest.mark.parametrize(
+    ("s", "volume", "done"), [(0.1, 50, True), (0.01, 50, True), (0.11, 50, False), (0.1, 49, False)]
+)
 def test_the_target_of_a_fed_batch_is_kept(second_state, s, volume, done):
     statement = next(statements(PROBLEMS[second_state]))
     point = np.array([0, *statement.coordinates(np.array([s, volume], float)), 0])
@@ -84,7 +86,11 @@ ONE["states"] = {"x": {"start": 0, "rate": "u"}}
         ("custom", ONE | {"controls": {"u": {"min": 0}}}, "give 'u' a `min` and a `max`"),
         ("custom", ONE | {"states": {name: {"start": 0, "rate": "u"} for name in "xyz"}}, "this problem has 3"),
         ("custom", ONE | {"events": [{"t": 0.5, "set": {"x": "2*x"}}]}, "events"),
-        ("custom", ONE | {"maximize": {"terminal": "a*b*x"}, "parameters": dict.fromkeys("ab", ONE["controls"]["u"])}, "a constant to optimise"),
+        (
+            "custom",
+            ONE | {"maximize": {"terminal": "a*b*x"}, "parameters": dict.fromkeys("ab", ONE["controls"]["u"])},
+            "a constant to optimise",
+        ),
     ],
 )
 def test_a_problem_with_no_proof_says_why(kind, keys, reason):

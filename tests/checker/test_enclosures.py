@@ -11,7 +11,11 @@ from chemobench.checker.spline import Spline
 from chemobench.growth.formula import FUNCTIONS, parse_formula
 
 SMOOTH = [
-    *(f"{name}(0.3 + 0.4*a*b)" for name, (_, count) in FUNCTIONS.items() if count == 1 and name not in ("acosh", "abs")),
+    *(
+        f"{name}(0.3 + 0.4*a*b)"
+        for name, (_, count) in FUNCTIONS.items()
+        if count == 1 and name not in ("acosh", "abs")
+    ),
     *("acosh(1.5 + a*b)", "a/(0.5 + b + b^2/3)", "(a + 0.2)^2.5*b^3", "(a - 2)^-3", "1/(a + b + 0.1)", "2^(a*b)"),
     "(a + 0.2)^(b - 0.5)",
 ]

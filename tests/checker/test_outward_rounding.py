@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 from chemobench.checker import intervals as iv
 from chemobench.checker.intervals import Interval
 
-NUMBERS = st.one_of(st.floats(allow_nan=False, allow_infinity=False), st.floats(-3, 3), st.sampled_from([0.0, 1.0, -1.0]))
+NUMBERS = st.one_of(
+    st.floats(allow_nan=False, allow_infinity=False), st.floats(-3, 3), st.sampled_from([0.0, 1.0, -1.0])
+)
 PAIRS = st.tuples(NUMBERS, NUMBERS).map(sorted)
 INF = math.inf
 
@@ -55,7 +57,7 @@ def test_a_rounded_result_is_widened_and_only_a_little():
         (iv.exp, Decimal.exp),
         (iv.log, Decimal.ln),
         (iv.tanh, lambda x: 1 - 2 / ((2 * x).exp() + 1)),
-        (lambda a: a**0.7, lambda x: x ** Decimal(0.7)),
+        (lambda a: a**0.7, lambda x: x ** Decimal.from_float(0.7)),
         (lambda a: a**-3, lambda x: x**-3),
     ],
 )

@@ -170,7 +170,9 @@ def test_a_certificate_of_the_wrong_shape_is_rejected(broken):
 
 
 def test_the_checker_needs_only_numpy():
-    nodes = [node for path in Path(checker.__file__).parent.glob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
+    nodes = [
+        node for path in Path(checker.__file__).parent.glob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))
+    ]
     names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}
     others = {name for name in names if name.split(".")[0] not in sys.stdlib_module_names}

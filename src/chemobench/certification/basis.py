@@ -66,12 +66,12 @@ class Basis:
         one, two, three = self.axes
         return Rows(*_rows(one, two, three, where, weights))
 
-    def on_grid(self, coefficients: Array, lines: Sequence[Array], by: int | None) -> Array:
+    def on_grid(self, coefficients: Array, lines: Sequence[Array], by: int | None, order: int = 1) -> Array:
         """Return W, or its derivative by one axis, on the grid of some `lines`."""
         values = coefficients[self.places]
         for k in reversed(range(len(self.knots))):
             functions = BSpline(np.pad(self.knots[k], self.degrees[k], "edge"), np.eye(self.shape[k]), self.degrees[k])
-            values = np.tensordot(functions(lines[k], nu=int(k == by)), values, (1, -1))
+            values = np.tensordot(functions(lines[k], nu=order * (k == by)), values, (1, -1))
         return np.asarray(values)
 
     def spline(self, coefficients: Array) -> Spline:

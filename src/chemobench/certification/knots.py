@@ -1,7 +1,6 @@
 """Place the knots: close together where the best paths go and where the rates bend, and wide apart elsewhere."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from chemobench.arrays import Array
 from chemobench.checker.certificate import Model
 
 from .basis import Basis
+from .indicators import Indicators
 from .programme import Occupation
 from .settings import KNOTS
 from .steps import evaluated
@@ -21,16 +21,8 @@ _NEAR_ZERO = np.geomspace(1e-9, 1, 400)
 LINE = np.unique([*np.linspace(0, 1, 4001), *_NEAR_ZERO, *(1 - _NEAR_ZERO)])  # on which the density of knots is sampled
 
 
-class Losses(NamedTuple):
-    """How much of the gap arose at some `points` (variables, n) with an earlier `basis`."""
-
-    basis: Basis
-    points: Array
-    amounts: Array
-
-
 def basis_for(
-    model: Model, box: Array, timeless: bool, paths: Sequence[Occupation], level: int, earlier: Losses | None
+    model: Model, box: Array, timeless: bool, paths: Sequence[Occupation], level: int, earlier: Indicators | None
 ) -> Basis:
     """The knots divide a density equally. Each `level` has more of them than the last."""
     moving, knots = [_by_length(model, path, box) for path in paths], []
@@ -64,11 +56,9 @@ def _first_density(model: Model, axis: int, line: Array, moving: list[Array], pa
     return total
 
 
-def _adapted(earlier: Losses, axis: int, line: Array) -> Array:
+def _adapted(earlier: Indicators, axis: int, line: Array) -> Array:
     """Keep the earlier knots' density, but raise it where the gap arose and lower it elsewhere."""
-    knots = earlier.basis.knots[axis]
-    lost = np.histogram(earlier.points[axis].clip(*knots[[0, -1]]), knots, weights=earlier.amounts)[0]
-    lost = np.convolve(lost, [1, 4, 1])[1:-1]
+    knots, lost = earlier.knots[axis], np.convolve(earlier.errors[axis], [1, 4, 1])[1:-1]
     factors = np.sqrt(lost / (lost.mean() or 1)).clip(1 / 2, MOST)
     return np.interp(line, knots, _cumulative(factors))
 

@@ -43,6 +43,7 @@ class Programme:
         self._duration = float(basis.knots[0][-1])
         self._weights = np.where(self._kinds == RESIDUAL, self._duration, 1.0)
         self._method = InteriorPoint(basis, len(self._samplers[-1].cells))
+        self.history: list[tuple[float, float]] = []  # the duality gap and the objective after each iteration
         self._broken = [np.empty((0, len(each.cells))) for each in self._samplers]  # where each inequality has been
         self._worst = np.zeros((3, len(basis.knots[0]) - 1))  # minus the least room, by kind and cell of the time
         for k, sampler in enumerate(self._samplers):
@@ -78,12 +79,12 @@ class Programme:
         return float(self._method.measure[(owners > END) & (self._kinds[owners] == END)].sum())
 
     @property
-    def _coefficients(self) -> Array:
+    def coefficients(self) -> Array:
         return self._method.w * self._scale
 
     def proposal(self) -> Supersolution:
         """Return W, with the ceilings that it keeps at the samples."""
-        w, (start, end, residuals) = self.basis.spline(self._coefficients), self._worst * self._scale
+        w, (start, end, residuals) = self.basis.spline(self.coefficients), self._worst * self._scale
         return Supersolution(w, self.objective + start.max(), end.max(), residuals.clip(min=0) / self._duration)
 
     def occupation(self) -> Occupation:
@@ -94,11 +95,11 @@ class Programme:
             parts.append((self._samplers[k].values(method["points"][own]), method.measure[own] * self._duration))
         return Occupation(*map(np.hstack, zip(*parts, strict=True)))
 
-    def losses(self, path: Occupation) -> Array:
+    def slack_along(self, path: Occupation) -> Array:
         """Return how much of the distance between the bound and a path's value arises at each of its points."""
         along, at_end = self._samplers[-1], self._samplers[END]
-        losses = -along.heights(along.at_values(path.points), self._coefficients) * path.times
-        last = at_end.heights(at_end.at_values(path.points[:, -1:]), self._coefficients)
+        losses = -along.heights(along.at_values(path.points), self.coefficients) * path.times
+        last = at_end.heights(at_end.at_values(path.points[:, -1:]), self.coefficients)
         losses[-1] += self._worst[END].max() * self._scale - last[0]
         return np.nan_to_num(losses, posinf=0).clip(min=0)
 
@@ -106,6 +107,7 @@ class Programme:
         """Step towards this duality gap, and take in the points where the new W is worse than the rows say."""
         method = self._method
         method.advance(gap / self._scale)
+        self.history.append((self.gap, self.objective))
         nearness = method["typical"] / method["slack"]
         parents = self._rng.choice(method.count, min(PROGRAMME.parents, method.count), p=nearness / nearness.sum())
         self._worst[:] = -np.inf
@@ -116,12 +118,12 @@ class Programme:
         """Take in the points (variables, n) of each inequality at which the checker found W too high."""
         for k, (sampler, values) in enumerate(zip(self._samplers, breaches, strict=True)):
             found = sampler.at(sampler.located(values[:, -PROGRAMME.max_breaches :]))
-            room = self._room(k, sampler.heights(found, self._coefficients))
+            room = self._room(k, sampler.heights(found, self.coefficients))
             self._add_lowest(k, found, room, room < 0)
 
     def _exchange(self, k: int, parents: Indices, thorough: bool) -> None:
         """Try points beside the `parents`, which are rows that are nearly active, and the peak of each cell."""
-        method, sampler, rng, coefficients = self._method, self._samplers[k], self._rng, self._coefficients
+        method, sampler, rng, coefficients = self._method, self._samplers[k], self._rng, self.coefficients
         own = np.flatnonzero(method.owners == k)
         self._note(k, method["points"][own], method["room"][own])
         if not sampler.cells.any():

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from chemobench.arrays import Array
 from chemobench.checker import Certificate, NotProved, check
 from chemobench.checker.certificate import Model
 from chemobench.checker.formulas import degrees_in
@@ -16,6 +15,7 @@ from chemobench.core import Problem
 from chemobench.errors import SolveError, Unsupported
 
 from .basis import precompile
+from .boxes import objective_sizes
 from .programme import Occupation
 from .refinement import STALLED, Goal, Refinement
 from .region import regions
@@ -25,6 +25,11 @@ from .steps import evaluated
 
 LATER = 1.02  # times a least time that is attained: W need not go on for longer
 PATH_SAMPLES = 2000
+MAX_OVERSHOOT = 1e-4  # by which a refereed control may pass a bound, as it may break a constraint by 1e-6
+CONTRADICTED = (
+    "a refereed control passes the bound, so the bound is withheld; either a formula is undefined along that path, or "
+    "the problem is very sensitive to the violation that the referee accepts"
+)
 OUT_OF_TIME = "the time ran out; raise the time limit"
 NO_REGION = (
     "no box was found that holds every path; the states may grow or shrink by many orders of magnitude, "
@@ -55,12 +60,14 @@ def prove_bound(problem: Problem, options: ProofOptions, attained: Attained | No
             bound = check(best) if best else None
         except NotProved as error:
             best, bound, gap, why = None, None, None, f"the checker rejects the certificate: {error}"
+    if gap is not None and gap < -MAX_OVERSHOOT:
+        best, bound, gap, why = None, None, None, CONTRADICTED
     message = _shortfall(problem, options.gap, gap, why) if best and why else why
     return ProvedBound(bound, problem.sense, value, gap, message, time.monotonic() - began, best)
 
 
 def _gaps(distance: float, bound: float, attained: Attained) -> tuple[float, float]:
-    """Return the distance as a fraction of the bound, as in a row, and of the attained value. A zero has no fractions."""
+    """Return the distance as a fraction of the bound, as in a row, and of the attained value, unless that is zero."""
     of_attained = distance / attained.size
     return distance / abs(bound) if bound and attained.size == abs(attained.value) else of_attained, of_attained
 
@@ -86,13 +93,12 @@ def _certificates(problem: Problem, gap: float, attained: Attained | None, deadl
         least_time = _is_least_time(model) and (not model.earliest or -(value or 0.0) > LATER * model.earliest)
         stop = min(model.latest, -LATER * value) if least_time and value else model.latest
         timeless = least_time and not any(degrees_in(model.steps, 0))
-        for box, exits, barrier, seconds in regions(problem, statement, stop, path, deadline - reserve):
-            scale = (
-                attained.size
-                if attained
-                else _typical_objective(model, box, problem.time_scale if least_time else stop)
-            )
-            goal, paid = Goal(value, gap * scale, scale, path), () if barrier else exits
+        goal = Goal(value, gap * attained.size, attained.size, path) if attained else Goal(None, gap, math.inf)
+        for box, exits, barrier, seconds in regions(problem, statement, stop, goal, deadline - reserve):
+            if not attained:
+                scale = float(np.median(objective_sizes(model, box, problem.time_scale if least_time else stop))) or 1.0
+                goal = Goal(None, gap * scale, scale)
+            paid = () if barrier else exits
             search = Refinement(
                 model, box, paid, most_to_earn(model), timeless, goal, deadline - seconds, best, reserve
             )
@@ -116,13 +122,6 @@ def _is_least_time(model: Model) -> bool:
         return False
     running, terminal = evaluated(model.steps, objective, [np.zeros(())])
     return bool(running == -1 and terminal == 0) and model.earliest < model.latest
-
-
-def _typical_objective(model: Model, box: Array, duration: float) -> float:
-    ends = np.hstack([box, np.array(model.control_bounds).T])
-    points = np.random.default_rng(0).uniform(ends[0], ends[1], (100, ends.shape[1])).T
-    running, terminal = np.nan_to_num(evaluated(model.steps, [model.running, model.terminal], points))
-    return float(np.median(np.abs(running) * duration + np.abs(terminal))) or 1.0
 
 
 def _occupation(statement: Statement, attained: Attained) -> Occupation | None:

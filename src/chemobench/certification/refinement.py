@@ -14,7 +14,8 @@ from chemobench.checker.theorem import conditions, total
 
 from .basis import Basis
 from .ceilings import find_ceilings
-from .knots import Losses, basis_for
+from .indicators import error_indicators
+from .knots import basis_for
 from .programme import Occupation, Programme
 from .settings import KNOTS, PROGRAMME, SEARCH
 
@@ -53,59 +54,64 @@ class Refinement:
     best: float = math.inf
     reserve: float = 0.0  # the checker's time for the best
     ending: str = field(default=TOO_LARGE, init=False)
+    _objectives: list[float] = field(default_factory=list, init=False)  # of the coarser splines
 
     def supersolutions(self) -> Iterator[Supersolution]:
         """Yield better and better ones, until finer splines are of no use. Raise `TimeoutError` when the time is up."""
-        goal, objectives = self.goal, list[float]()
+        goal, earlier = self.goal, None
         known = [goal.path] if goal.path else []
-        paths, earlier = known, None
-        while _fits(basis := basis_for(self.model, self.box, self.timeless, paths, len(objectives), earlier)):
+        paths = known
+        while _fits(basis := basis_for(self.model, self.box, self.timeless, paths, len(self._objectives), earlier)):
             wanted = conditions(self.model, basis.spline(np.zeros(basis.size)), self.exits, self.on_leaving)
             programme = Programme(wanted, basis, goal.scale)
             if self.best == math.inf and goal.tolerance < SEARCH.rough * goal.scale:  # in case the time runs out
                 yield from self._improved(programme, SEARCH.rough * goal.scale, 1)
             yield from self._improved(programme, goal.tolerance, SEARCH.max_proofs)
-            objectives.append(programme.objective)
-            if self._stalled(objectives, programme.leaving):
+            if self._stalled(programme):
                 self.ending = STALLED
                 return
-            paths = [*known, programme.occupation()]
-            earlier = goal.path and Losses(basis, goal.path.points, programme.losses(goal.path))
+            self._objectives.append(programme.objective)
+            paths, earlier = [*known, programme.occupation()], error_indicators(self.model, programme, goal.path)
 
-    def _stalled(self, objectives: list[float], leaving: float) -> bool:
+    def _stalled(self, programme: Programme) -> bool:
         """Whether the last finer splines gained little. One is enough to tell if the best path leaves the box."""
-        back = 1 if leaving > SEARCH.leaving else 3
-        if len(objectives) <= back:
+        back = 1 if programme.leaving > SEARCH.leaving else SEARCH.stalled_splines
+        if len(self._objectives) < back:
             return False
-        gain, attained = objectives[-1 - back] - objectives[-1], self.goal.attained
+        gain, attained = self._objectives[-back] - programme.objective, self.goal.attained
         if attained is None:
             return gain < self.goal.tolerance
-        excess = objectives[-1] - attained
+        excess = programme.objective - attained
         return excess > self.goal.tolerance and gain < SEARCH.least_gain * excess
 
     def _improved(self, programme: Programme, tolerance: float, attempts: int) -> Iterator[Supersolution]:
         """Find the ceilings of the programme's W. While this spline can do better, mend what they show, and repeat."""
         began = time.monotonic()
+
+        def time_for(finer: int) -> bool:
+            now = time.monotonic()
+            return now + (now - began) * SEARCH.next_cost**finer < self.deadline - self.reserve
+
         for _ in range(attempts):
             proposal, excess = self._converged(programme, tolerance)
             allowed, gain, before = max(tolerance, excess), self.best - total(proposal), time.monotonic()
-            if gain <= SEARCH.least_gain * allowed:
+            too_coarse = excess > SEARCH.hopeful * tolerance
+            if gain <= SEARCH.least_gain * allowed or (too_coarse and self._promising(programme) and time_for(3)):
                 return
             until = min(self.deadline - self.reserve, (before + self.deadline) / 2)
             found = find_ceilings(programme.conditions, proposal, min(SEARCH.enclosure * allowed, gain / 2), until)
-            bound, now = total(found.claim), time.monotonic()
-            if bound < self.best:
-                self.best, self.reserve = bound, now - before
+            if (bound := total(found.claim)) < self.best:
+                self.best, self.reserve = bound, time.monotonic() - before
                 yield found.claim
-            time_for_finer = now + SEARCH.next_cost * (now - began) < self.deadline - self.reserve
             spent = bound - programme.objective < allowed
-            if (
-                spent
-                if self.goal.attained is None
-                else excess > SEARCH.hopeful * tolerance and (time_for_finer or spent)
-            ):
+            if (spent and self.goal.attained is None) or (too_coarse and (spent or time_for(1))):
                 return
             programme.include(found.breaches)
+
+    def _promising(self, programme: Programme) -> bool:
+        """Whether there is a bound already, and a finer spline is sure to be tried: this one need not be proved."""
+        fine = programme.basis.size > KNOTS.always_proved
+        return self.best < math.inf and not (fine or self.exits or self._stalled(programme))
 
     def _converged(self, programme: Programme, tolerance: float) -> Proposal:
         """Lower the duality gap until the bound is near enough, or the spline allows no better.
@@ -114,7 +120,6 @@ class Refinement:
         """
         calm, held, gap, attained = 0, 0, programme.gap, self.goal.attained
         best, least, excess = programme.proposal(), math.inf, math.inf
-        history: list[tuple[float, float]] = []
         for _ in range(SEARCH.max_iterations):
             if time.monotonic() > self.deadline - self.reserve:
                 raise TimeoutError
@@ -122,8 +127,7 @@ class Refinement:
             gap, violation = programme.gap, programme.violation
             excess = gap / 4 if attained is None else programme.objective - attained
             near = excess < SEARCH.near * tolerance
-            history.append((gap, excess))
-            limited = attained is not None and self._limited(programme, history)
+            limited = attained is not None and self._limited(programme, attained)
             if not (near or limited):
                 gap = min(max(violation, SEARCH.reduction * gap), gap)
             calm = calm + 1 if (near or limited) and violation < SEARCH.calm * max(tolerance, excess) else 0
@@ -134,10 +138,10 @@ class Refinement:
                 break
         return Proposal(best, excess)
 
-    def _limited(self, programme: Programme, history: list[tuple[float, float]]) -> bool:
-        """Whether it is the spline that causes the excess, and not the duality gap. `history` has each of the two."""
-        gap, excess = history[-1]
-        earlier = [then for wider, then in history if wider > 3 * gap]
+    def _limited(self, programme: Programme, attained: float) -> bool:
+        """Whether it is the spline that causes the excess, and not the duality gap."""
+        gap, excess = programme.gap, programme.objective - attained
+        earlier = [objective - attained for wider, objective in programme.history if wider > 3 * gap]
         settled = gap < min(5 * excess, (excess + self.goal.scale) / 10)  # before that, the estimate says little
         return settled and programme.barrier_cost < excess / 4 and bool(earlier) and earlier[-1] < 1.5 * excess
 

@@ -11,8 +11,10 @@ from chemobench.inputs import Inputs, Positive
 
 
 class ProofOptions(Inputs):
-    gap: Positive = Field(1e-4, description="the relative gap at which the proof stops")
-    time_limit: Positive = Field(50.0, description="wall seconds, after which the best bound so far is returned")
+    gap: Positive = Field(default=1e-4, description="the relative gap at which the proof stops")
+    time_limit: Positive = Field(
+        default=50.0, description="wall seconds, after which the best bound so far is returned"
+    )
 
 
 class Attained(NamedTuple):
@@ -32,8 +34,8 @@ class ProvedBound:
 
     Attributes:
         bound, sense: in the problem's own sign and units, or None if nothing was proved; "maximize" or "minimize".
-        attained, gap: the refereed value of a control, and its distance from the bound as a fraction of that. The optimum lies
-            between `attained` and `bound`.
+        attained, gap: the refereed value of a control, and its distance from the bound as a fraction of that.
+            The optimum lies between `attained` and `bound`.
         message: empty if the wanted gap was reached. Otherwise it says why there is no bound, or which gap was proved.
         seconds: the wall time of the proof.
         certificate: all that `check_certificate` needs to prove the bound again.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 class ProgrammeSettings(NamedTuple):
     # First samples for each B-spline, in a region of up to two dimensions and of more. With 1 there is no optimum.
-    flat_density: float = 3.0
+    flat_density: float = 2.0
     solid_density: float = 1.5
     typical_slack: float = 0.3  # of a row's natural size. More makes W wild, and less makes too many rows active
     first_product: float = 0.1  # of a row's slack and its multiplier
@@ -46,6 +46,7 @@ class KnotSettings(NamedTuple):
     without_time: tuple[int, int, int] = (1, 8, 8)
     usual: float = 1.6
     growth: float = 1.6  # of the number of cells along each axis, from one spline to the next
+    always_proved: int = 4000  # coefficients. A smaller spline is not proved, if it is too coarse and time is ample
     max_megabytes: float = 900  # of the band matrix and the rows
 
 
@@ -59,6 +60,7 @@ class SearchSettings(NamedTuple):
     reduction: float = 0.2  # of the duality gap, that an iteration aims for
     least_gain: float = 0.15  # of the gap that is left: less is not worth a proof, or a finer spline
     leaving: float = 0.05  # if more of the best relaxed path leaves the box, the box may be at fault
+    stalled_splines: int = 3  # in a row that gain less than that end the search
     patience: int = 15  # iterations with a spline that is known to be too coarse
     max_iterations: int = 150  # before each proof
     max_proofs: int = 8  # with one spline

@@ -1,11 +1,11 @@
-"""State a problem as the checker's `Model`. A proof trusts this file: the checker sees nothing of the problem but that.
+"""State a problem as the checker's `Model`. A proof trusts this, for the checker sees nothing else of the problem.
 
 The two reactors are first stated in coordinates in which a box holds their paths closely.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import casadi as ca
@@ -34,7 +34,7 @@ class Statement:
     """A model, and what helps to find its certificate.
 
     `coordinates` turns the problem's states (states, samples) into the model's. `box` has (low, high) of each of these
-    where every path is thought to stay, or is empty if that is not known.
+    where every path is thought to stay, or is empty if that is not known. The checker takes neither on trust.
     """
 
     model: Model
@@ -62,16 +62,13 @@ def no_proof_reason(problem: Problem) -> str | None:
 
 def statements(problem: Problem) -> Iterator[Statement]:
     """Yield statements of a problem, the most promising first."""
-    reactor, own = problem.reactor, None
+    reactor = problem.reactor
     if isinstance(reactor, FedBatchReactor) and _is_fed_batch(problem):
-        own = _fed_batch(problem, reactor)
+        yield _fed_batch(problem, reactor)
     elif isinstance(reactor, Chemostat) and _is_plain(problem, reactor, biogas_system(reactor.growth.kinetics)):
-        near_the_feed = problem.start[0] >= LARGEST_Z * (reactor.s_in - problem.start[1])
-        own = _biogas_by_mass(problem, reactor) if near_the_feed else _biogas(problem, reactor)
-    if own:
-        yield own
-        # A growth law is defined only from 0 to s_in. That need not be said unless it is, say, 1e-20 at s = 0.
-        yield replace(own, model=replace(own.model, state_bounds=(own.box[0], own.model.state_bounds[1])))
+        x0, s0 = problem.start
+        if x0 > 0 and s0 >= 0:
+            yield (_biogas if x0 < LARGEST_Z * (reactor.s_in - s0) else _biogas_by_mass)(problem, reactor)
     if len(problem.start) <= MAX_STATES:
         yield _as_given(problem)
 
@@ -79,14 +76,18 @@ def statements(problem: Problem) -> Iterator[Statement]:
 def _is_plain(problem: Problem, reactor: Chemostat | FedBatchReactor, system: System) -> bool:
     """Whether a problem is its reactor's own, and not a user's variation of it."""
     unchanged = problem.system == system and problem.parameters == reactor.parameters
-    return unchanged and not (problem.features or problem.state_constrained) and problem.control_bounds[0][0] >= 0
+    return unchanged and not (problem.features or problem.choices or problem.state_constrained)
 
 
 def _is_fed_batch(problem: Problem) -> bool:
-    reactor = problem.reactor
-    if not isinstance(reactor, FedBatchReactor):
+    """Whether it is a plain one, with a tank that has biomass and cannot be drained."""
+    reactor, states = problem.reactor, ("s", "V", "x")[: len(problem.start)]
+    if not isinstance(reactor, FedBatchReactor) or len(states) < 2:
         return False
-    return _is_plain(problem, reactor, fed_batch_system(reactor.growth.kinetics, ("s", "V", "x")[: len(problem.start)]))
+    if not _is_plain(problem, reactor, fed_batch_system(reactor.growth.kinetics, states)):
+        return False
+    s0, v0, *rest = problem.start
+    return problem.control_bounds[0][0] >= 0 and v0 > 0 and (rest[0] if rest else reactor.biomass(s0, v0)) > 0
 
 
 class _Symbols(NamedTuple):
@@ -105,13 +106,19 @@ class _Symbols(NamedTuple):
 
 
 def _model(
-    problem: Problem, symbols: _Symbols, names: Sequence[str], equations: Equations, start: ca.SX, bounds: Pairs
+    problem: Problem,
+    symbols: _Symbols,
+    names: Sequence[str],
+    equations: Equations,
+    start: ca.SX,
+    bounds: Pairs,
+    zero_at_start: Sequence[ca.SX] = (),
 ) -> Model:
     """An equality becomes two inequalities, and a final time in the objective becomes a running cost."""
     running, terminal = (ca.SX(each) for each in (equations.running, equations.terminal))
-    if ca.is_equal(terminal, symbols.t):
-        running, terminal = running + 1, ca.SX(0)
-    steps, (rates, (running, terminal), constraints, target, ends) = steps_of(
+    if running.is_zero() and ca.is_equal(terminal, symbols.t):
+        running, terminal = ca.SX(1), ca.SX(0)
+    steps, (rates, (running, terminal), constraints, target, ends, at_start) = steps_of(
         ca.vertcat(symbols.t, symbols.x, symbols.u),
         ca.veccat(symbols.p, symbols.start),
         [*problem.parameters, *start_ranges(problem).T.ravel()],
@@ -121,11 +128,13 @@ def _model(
             column(list(equations.constraints.values())),
             column([*equations.end_equal, *(-each for each in equations.end_equal), *equations.end_below]),
             ca.vec(start),
+            column([*zero_at_start, *(-each for each in zero_at_start)]),
         ],
     )
     starts, every = tuple(zip(ends[::2], ends[1::2], strict=True)), ("t", *names, *problem.system.controls)
-    controls, times = _floats(problem.control_bounds), map(float, final_times(problem))
-    return Model(every, steps, rates, running, terminal, constraints, target, starts, _floats(bounds), controls, *times)
+    ranges, (earliest, latest) = (_floats(bounds), _floats(problem.control_bounds)), map(float, final_times(problem))
+    formulas = steps, rates, running, terminal, constraints, target
+    return Model(every, *formulas, starts, *ranges, earliest, latest, at_start)
 
 
 def _floats(pairs: Pairs) -> Pairs:
@@ -151,7 +160,8 @@ def _as_given(problem: Problem) -> Statement:
         constraints=limits,
     )
     bounds = problem.state_bounds or (FREE,) * len(problem.start)
-    return Statement(_model(problem, symbols, system.states, equations, start, bounds), lambda states: states)
+    shared = [x[i] - x[each.states[0]] for each in problem.choices for i in each.states[1:]]  # as a periodic start is
+    return Statement(_model(problem, symbols, system.states, equations, start, bounds, shared), lambda states: states)
 
 
 def _biogas(problem: Problem, reactor: Chemostat) -> Statement:
@@ -169,13 +179,10 @@ def _biogas(problem: Problem, reactor: Chemostat) -> Statement:
 
 
 def _biogas_by_mass(problem: Problem, reactor: Chemostat) -> Statement:
-    """In the total mass m = x + s, which moves towards s_in whatever the control, and the fraction of it that is x.
-
-    Part of their box has more substrate than the feed. No path goes there, so the law is held at its last value.
-    """
+    """In the total mass m = x + s, which moves towards s_in whatever the control, and the fraction of it that is x."""
     symbols, first = _Symbols.of(problem), sum(problem.start)
     (fraction, mass), s_in = ca.vertsplit(symbols.x), symbols.p[0]
-    mu = reactor.growth.kinetics(ca.fmin((1 - fraction) * mass, s_in), fraction * mass, symbols.p[1:, 0])
+    mu = reactor.growth.kinetics((1 - fraction) * mass, fraction * mass, symbols.p[1:, 0])
     rates = [fraction * (mu - symbols.u * s_in / mass), symbols.u * (s_in - mass)]
     start = ca.horzcat(symbols.start[:, 0] / ca.sum2(symbols.start), ca.sum2(symbols.start))
     return Statement(
@@ -191,13 +198,14 @@ def _fed_batch(problem: Problem, reactor: FedBatchReactor) -> Statement:
     If M0 is negative, part of the box of (s, V) has negative biomass, and the time changes sharply near that part.
     The second state is then the logarithm of the total biomass, b = x V.
     """
-    symbols, (_, v0, *rest) = _Symbols.of(problem), problem.start
+    symbols, (s0, v0, *rest) = _Symbols.of(problem), problem.start
     s_in, s_ref, v_max, m0, biomass_yield = ca.vertsplit(symbols.p[:5])
     (s, second), (first_s, first_v), flow = ca.vertsplit(symbols.x), ca.horzsplit(symbols.start[:, :2]), symbols.u
     first_b = symbols.start[0, 2] * first_v if rest else biomass_yield * (m0 + first_v * (s_in - first_s))
     if rest:
         m0 = (first_b / biomass_yield - first_v * (s_in - first_s))[0]
-    if reactor.m0 >= 0:
+    mass = v0 * (rest[0] / reactor.biomass_yield + s0 - reactor.s_in) if rest else reactor.m0
+    if mass >= 0:
         model = FedBatchModel(reactor.growth.kinetics, symbols.x, ca.vertcat(symbols.p[:3], m0, symbols.p[4:]))
         equations = Equations(model.rates(flow), 1, 0, [model.overfill], [model.excess_substrate])
         bounds, start = (FREE, (-math.inf, reactor.v_max)), ca.horzcat(first_s, first_v)
@@ -213,8 +221,7 @@ def _fed_batch(problem: Problem, reactor: FedBatchReactor) -> Statement:
     def coordinates(states: Array) -> Array:
         return np.array([states[0], np.log(states[1] * (states[2] if rest else reactor.biomass(*states)))])
 
-    # With V <= v_max and s >= 0, b is at most the yield times M0 + v_max s_in.
-    most = math.log(reactor.biomass_yield * (reactor.m0 + reactor.v_max * reactor.s_in * (1 + MARGIN))) + MARGIN
-    start, bounds = ca.horzcat(first_s, ca.log(first_b)), (FREE, (-math.inf, most))
+    most = math.log(reactor.biomass_yield * (mass + reactor.v_max * reactor.s_in * (1 + 2 * MARGIN)))  # overfull
+    start, bounds = ca.horzcat(first_s, ca.log(first_b)), (FREE, FREE)
     box = (0.0, reactor.s_in), (float(coordinates(np.array(problem.start))[1]) - MARGIN, most)
     return Statement(_model(problem, symbols, ("s", "log(x V)"), equations, start, bounds), coordinates, box)

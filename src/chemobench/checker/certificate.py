@@ -2,8 +2,6 @@
 
 import io
 import json
-import zipfile
-import zlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
@@ -25,7 +23,8 @@ class Model:
     """Maximise the integral of `running`, plus `terminal` at a final time from `earliest` to `latest`.
 
     Each formula is a place in `steps`, whose variables are t, then the states, then the controls. `constraints` are at
-    most zero at all times, and `target` at the end. `start` has each state's least and greatest value at time zero.
+    most zero at all times, `target` at the end, and `at_start` at time zero. `start` has each state's least and
+    greatest value then. A path counts only if every step is defined along it, or has a factor of zero.
     """
 
     names: tuple[str, ...]
@@ -40,6 +39,7 @@ class Model:
     control_bounds: Pairs
     earliest: float
     latest: float
+    at_start: tuple[int, ...] = ()
 
 
 class Wall(NamedTuple):
@@ -116,7 +116,7 @@ class Certificate:
                 barrier = _supersolution(arrays, "barrier") if "barrier.ceilings" in arrays else None
                 exits = tuple(Wall(*wall) for wall in head["exits"])
                 return cls(float(head["bound"]), head["sense"], model, _supersolution(arrays, "value"), exits, barrier)
-        except (ValueError, TypeError, LookupError, AttributeError, OSError, EOFError, RuntimeError, *_ARCHIVE_ERRORS):
+        except Exception:  # a damaged archive can fail in any way
             raise InputError("this is no certificate, or it is damaged; make one with --certify") from None
         raise InputError(f"the certificate has format {version}, and this version reads {FORMAT}; upgrade chemobench")
 
@@ -132,9 +132,6 @@ class Certificate:
                 return cls.from_bytes(Path(path).read_bytes())
             except OSError as error:
                 raise InputError(f"cannot read it ({error.strerror}); give the path of a certificate") from None
-
-
-_ARCHIVE_ERRORS = zipfile.BadZipFile, zlib.error
 
 
 def _tuples(value: Any) -> Any:

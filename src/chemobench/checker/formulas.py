@@ -2,6 +2,7 @@
 
 A step is ("variable", index), ("number", value), or an operation with the places of earlier steps. "max" and "step",
 which is 1 above zero and 0 elsewhere, are the only ones that are not smooth. Each of them is a switch with two sides.
+Zero times anything is zero, so a branch that is not taken may be undefined.
 """
 
 import math
@@ -165,11 +166,12 @@ class Enclosures:
 
     def _switch(self, k: int, name: str, first: int, second: int | None = None) -> None:
         argument = self.values[first] if second is None else self.values[first] - self.values[second]
-        given, sides = self._boxes.sides[len(self.assumed)], self.sides[len(self.assumed)]
+        row = len(self.assumed)  # each switch adds one entry
+        given, sides = self._boxes.sides[row], self.sides[row]
         sides[:] = np.where(given, given, np.where(argument.low > 0, 1, np.where(argument.high <= 0, -1, 0)))
         if second is None:
             self.values[k] = Interval(1.0 * (sides > 0), 1.0 * (sides >= 0))
-        else:
+        else:  # this holds on both sides, and keeps the sign of max(0, ...)
             self.values[k] = iv.maximum(self.values[first], self.values[second])
         self.models[k], model = self.constant(self.values[k]), self.models[first]
         if second is not None:

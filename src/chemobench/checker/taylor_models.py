@@ -49,10 +49,9 @@ class TaylorModel:
     def constant(cls, monomials: Monomials, value: Interval, boxes: int) -> "TaylorModel":
         """Enclose any function whose values are within `value`."""
         coefficients = np.zeros((len(monomials.degrees), boxes))
-        coefficients[0] = middle = value.low / 2 + value.high / 2
-        return cls(
-            monomials, coefficients, _up(np.maximum(value.high - middle, middle - value.low)) + coefficients[0] * 0
-        )
+        middle = coefficients[0]
+        middle[:] = value.low / 2 + value.high / 2
+        return cls(monomials, coefficients, _up(np.maximum(value.high - middle, middle - value.low)))
 
     @property
     def size(self) -> Array:

@@ -17,11 +17,11 @@ from chemobench.arrays import Array
 
 from .branch_and_bound import NotProved, check_ceiling
 from .certificate import Certificate, Model, Supersolution, Wall
-from .formulas import SWITCHES, Boxes, Enclosures, Step, degrees_in, needed
+from .formulas import SWITCHES, Boxes, Enclosures, Step, needed
 from .inequalities import Inequality, for_all_controls
 from .intervals import Interval
 from .spline import Spline
-from .walls import check_wall, on_wall, walls
+from .walls import check_wall, on_wall, state_constraints, walls
 from .well_formed import check_form
 
 
@@ -56,7 +56,7 @@ def check(certificate: Certificate, deadline: float = math.inf) -> float:
 
 def conditions(model: Model, w: Spline, exits: tuple[Wall, ...], on_leaving: float) -> Conditions:
     """A path that leaves the box ends there, and earns `on_leaving`."""
-    (low, high), n = w.box, len(model.rates)
+    low, high = w.box
     steps = (*model.steps, *(("number", value) for value in (0.0, 1.0, -1.0, on_leaving)))
     zero, one, minus_one, paid = range(len(model.steps), len(steps))
     first, last = np.insert(start_of(model), 0, 0.0, axis=1)
@@ -64,13 +64,12 @@ def conditions(model: Model, w: Spline, exits: tuple[Wall, ...], on_leaving: flo
         raise NotProved("the start is outside the box")
     if exits and not math.isfinite(on_leaving):
         raise NotProved("a path may leave the box, and nothing limits what it earns then")
-    controls = range(1 + n, 1 + n + len(model.control_bounds))
-    of_states = tuple(k for k in model.constraints if not any(degrees_in(steps, j)[k] for j in controls))
+    of_states = state_constraints(model)
     end = Inequality("the condition at the end", steps, model.terminal, {None: minus_one}, low, high)
     factors: dict[int | None, int] = {0: one, **dict(enumerate(model.rates, start=1))}
     residual = Inequality("the bound on the residual", steps, model.running, factors, low, high, model.constraints)
     return Conditions(
-        [Inequality("the condition at the start", steps, zero, {None: one}, first, last)],
+        [Inequality("the condition at the start", steps, zero, {None: one}, first, last, model.at_start)],
         [replace(end, low=np.array([model.earliest, *low[1:]]), constraints=model.target + of_states)]
         + [on_wall(replace(end, formula=paid, constraints=of_states), wall) for wall in exits],
         for_all_controls(residual, model.control_bounds),

@@ -1,6 +1,7 @@
 """Show that no admissible path crosses a wall of the box."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
@@ -9,7 +10,7 @@ import numpy as np
 from .branch_and_bound import NotProved, Verdicts, check_ceiling, cover
 from .certificate import Model, Wall
 from .estimates import widths
-from .formulas import SWITCHES, Boxes, Enclosures, operands
+from .formulas import SWITCHES, Boxes, Enclosures, degrees_in, operands
 from .inequalities import Inequality, for_all_controls
 from .spline import Spline
 
@@ -27,24 +28,34 @@ def on_wall(inequality: Inequality, wall: Wall) -> Inequality:
     return replace(inequality, low=low, high=high)
 
 
-def check_wall(model: Model, w: Spline, wall: Wall, deadline: float) -> None:
-    """The wall is a state bound, or no rate points out of it (Nagumo's condition). Otherwise raise `NotProved`.
+def state_constraints(model: Model) -> tuple[int, ...]:
+    """Return the constraints that use no control."""
+    degrees = [degrees_in(model.steps, j) for j in range(1 + len(model.rates), len(model.names))]
+    return tuple(k for k in model.constraints if not any(each[k] for each in degrees))
 
-    A path could still leave where the rate is zero, as x' = -sqrt(|x|) does, so the rates must be Lipschitz there too.
+
+def check_wall(model: Model, w: Spline, wall: Wall, deadline: float) -> None:
+    """Raise `NotProved` unless a wall is a state bound, or breaks a constraint everywhere, or no rate points outwards.
+
+    The last is Nagumo's condition. A path could still leave where the rate is zero, as x' = -sqrt(|x|) does. So all
+    rates must be Lipschitz in the wall's state, in a layer around it. Gronwall's lemma then keeps the distance from
+    the box at zero, also at a corner.
     """
     (low, high), axis, end = w.box, 1 + wall.state, int(wall.side > 0)
     if wall.side * w.box[end, axis] >= wall.side * model.state_bounds[wall.state][end]:
         return
     name, rate = f"the {('lower', 'upper')[end]} wall of {model.names[axis]}", model.rates[wall.state]
-    steps = (*model.steps, ("neg", rate))
-    outward = on_wall(Inequality(name, steps, rate if end else len(steps) - 1, {}, low, high), wall)
+    steps, zero = (*model.steps, ("neg", rate), ("number", 1.0)), np.zeros(len(w.knots[0]) - 1)
+    outward = on_wall(Inequality(name, steps, rate if end else len(steps) - 2, {}, low, high), wall)
+    with suppress(NotProved):  # 1 <= 0 holds at every feasible point only if there is none
+        check_ceiling(replace(outward, formula=len(steps) - 1, constraints=state_constraints(model)), w, zero, deadline)
+        return
     for each in for_all_controls(outward, model.control_bounds):
-        check_ceiling(each, w, np.zeros(len(w.knots[0]) - 1), deadline)
+        check_ceiling(each, w, zero, deadline)
     margin = LAYER * np.maximum(-low, high) * (np.arange(len(low)) > 0)
     least, most = np.hstack([[outward.low - margin, outward.high + margin], np.array(model.control_bounds).T])
-    _check_lipschitz(
-        Inequality(f"the smoothness at {name}", steps, rate, {}, least, most, model.rates), w, axis, deadline
-    )
+    layer = Inequality(f"the smoothness at {name}", steps, rate, {}, least, most, model.rates)  # so it has all rates
+    _check_lipschitz(layer, w, axis, deadline)
 
 
 def _check_lipschitz(layer: Inequality, w: Spline, variable: int, deadline: float) -> None:

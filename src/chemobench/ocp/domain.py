@@ -41,7 +41,7 @@ def _singular(expression: ca.SX) -> bool:
 
 def start_ranges(problem: Problem) -> Array:
     """Return the least and the greatest start of each state. They meet, unless the start is a choice."""
-    limits = np.array([problem.start] * 2)
+    limits = np.array([problem.start] * 2, float)
     for choice in problem.choices:
         limits[:, list(choice.states)] = [[choice.low], [choice.high]]
     return limits
