@@ -72,13 +72,8 @@ class HjbGrid(Method):
         """A layer of values for each step that is kept, and the table of moves, twice if it changes in time."""
         timed = isinstance(problem.horizon, Fixed | Free)
         layers = self._resolution.time_steps(problem, first_duration(problem)) if timed else 0
-        table = (
-            self._resolution.node_levels(problem) ** len(problem.control_bounds)
-            + EXTRA_LEVELS
-            + HOLDS
-            + BANGS * (not timed)
-        ) * TABLE_COLUMNS
+        levels = self._resolution.node_levels(problem) ** len(problem.control_bounds)
+        table = (levels + EXTRA_LEVELS + HOLDS + BANGS * (not timed)) * TABLE_COLUMNS
         tables = 1 if problem.system.autonomous else 2
-        return float(
-            8e-6 * self.points**2 * ((1 + COARSE_LAYERS) * LAYER_SIZE * layers + WORKING_LAYERS + tables * table)
-        )
+        at_a_node = (1 + COARSE_LAYERS) * LAYER_SIZE * layers + WORKING_LAYERS + tables * table
+        return float(8e-6 * self.points**2 * at_a_node)

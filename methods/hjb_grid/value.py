@@ -14,15 +14,17 @@ class ValueFunction(GridPolicy):
     """The `details` of a solution. As a control, it takes the best move from the state at the start of each step.
 
     The `grid` of the `problem` has p by q nodes, and a time step `dt`. `layers` (steps + 1, p q) is the gain to come,
-    with one layer where time does not matter. The policy searches from the m controls in `levels` (k, m). `fine` is the
-    penalty for crossing a state bound by a whole scale.
+    with one layer where time does not matter. Its nodes are those of the `layout`, which for a reactor may be laid in
+    other coordinates than the states; `value`, `policy` and `at` take care of that. The policy searches from the m
+    controls in `levels` (k, m), and splits a step if that gains more than `worthwhile`. `fine` is the penalty for
+    crossing a state bound by a whole scale.
 
     >>> tank = chemobench.problem("biogas", growth="1.2*s/(7.1 + s)", s_in=10, d_max=0.7, x0=3, s0=2, horizon=2.5)
     >>> values = chemobench.solve(tank, HjbGrid(points=21)).solution.details.value(t=1.0)
     """
 
     def plot(self, t: float = 0.0) -> "Figure":
-        """Draw the value function and each control's policy at time t."""
+        """Draw the value function and each control's policy at time t. What the grid cannot know is left blank."""
         from chemobench.reports.figures.style import COLOUR_MAP, figure
 
         system = self.problem.system

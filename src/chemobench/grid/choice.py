@@ -8,7 +8,7 @@ from chemobench.arrays import Array
 from chemobench.compile.kernels import kernel, leaf_kernel
 
 from .dynamics import Dynamics
-from .interpolation import Grid, extrapolate
+from .interpolation import Grid, extrapolate, place
 from .moves import BANGS, CONTROLS, FIRST, GAIN, HOLDS, ONWARD, SECOND, TIME, find_moves, try_bang
 from .settings import SETTINGS
 
@@ -26,6 +26,14 @@ def _has_controls(move: Array, controls: Array) -> bool:
     for j in range(len(controls)):
         same &= move[CONTROLS + j] == controls[j]
     return same
+
+
+@leaf_kernel
+def _cells_apart(grid: Grid, one: Array, other: Array, chosen: Array) -> float:
+    """Return the distance between the feet of two moves, in cells of the size of that at the chosen foot."""
+    (i, _), (j, _) = place(grid.first, chosen[FIRST]), place(grid.second, chosen[SECOND])
+    first = abs(one[FIRST] - other[FIRST]) / (grid.first[i + 1] - grid.first[i])
+    return float(max(first, abs(one[SECOND] - other[SECOND]) / (grid.second[j + 1] - grid.second[j])))
 
 
 @kernel
@@ -50,7 +58,7 @@ def _best_move(
     shrink = min(2 / (len(levels) ** (1 / n_controls) - 1), 0.5)
     best, chosen = -math.inf, np.empty(CONTROLS + n_controls)
     bang = np.empty((1, len(chosen)))
-    for zoom in range(SETTINGS.zooms + 1):
+    for zoom in range(SETTINGS.max_zooms + 1):
         for k in range(len(levels) if zoom else 0):
             for j in range(n_controls):
                 low, high = levels[0, j], levels[-1, j]
@@ -66,7 +74,9 @@ def _best_move(
                 best = value if value > best else best
                 for j in range(len(chosen)):
                     chosen[j] = moves[k, j]
-        if side != NO_BANG and _has_controls(chosen, levels[-side]):
+        spread = _cells_apart(grid, moves[0], moves[len(levels) - 1], chosen)
+        on_bang = side != NO_BANG and _has_controls(chosen, levels[-side])
+        if (on_bang and spread <= len(levels)) or (zoom >= SETTINGS.zooms and not spread > SETTINGS.spread):
             break
     return best, chosen
 

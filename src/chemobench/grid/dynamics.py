@@ -21,8 +21,8 @@ class Dynamics(NamedTuple):
     flow: Tape  # (t, state, controls) to (rates, running gain)
     terminal: Tape  # (t, state) to (terminal gain, terminal conditions)
     conditions: Array  # scratch for the terminal conditions
-    reach: Array  # a move on a first entry ends where it leaves this box
-    period: float  # the policy's time step, which sets the shortest and the longest move of a first entry
+    reach: Array  # a move of a first entry ends outside the ranges of rows 0 and 1, and within the time of row 2
+    period: float  # the policy's time step, which sets the longest move of a first entry
     n_equal: int
     entering: bool  # the problem ends on entering the target
     bounds: Array  # the least and the greatest value of each state

@@ -32,7 +32,9 @@ class Resolution(NamedTuple):
 
     def time_steps(self, problem: Problem, duration: float, fraction: float = 1.0) -> int:
         wanted = math.ceil(SETTINGS.steps_per_time_scale * duration / problem.time_scale)
-        return math.ceil((self.steps or min(max(wanted, SETTINGS.min_steps), SETTINGS.max_steps)) * math.sqrt(fraction))
+        entering = self.careful and isinstance(problem.horizon, FirstEntry)
+        least = SETTINGS.min_entry_steps if entering else SETTINGS.min_steps
+        return math.ceil((self.steps or min(max(wanted, least), SETTINGS.max_steps)) * math.sqrt(fraction))
 
 
 class GridSolution(NamedTuple):

@@ -48,7 +48,7 @@ class GridPolicy(Controller):
 
     def policy(self, t: float = 0.0) -> Array:
         """Return the best controls at time t at each node, as (p, q, m). They are NaN where the value is."""
-        (chart, nodes, _), later = self._layout, self.layers[self._index(round(t / self.dt) + 1)]
+        (chart, nodes, _), later = self.placed, self.layers[self._index(round(t / self.dt) + 1)]
         known, model = np.isfinite(self.value(t)), dynamics(chart, self.fine, self.dt)
         points = chart.coordinates(self.grid.nodes()[known.ravel()])
         controls = np.full((*known.shape, self.levels.shape[1]), np.nan)
@@ -60,7 +60,7 @@ class GridPolicy(Controller):
         return float(self._values(np.asarray(state, dtype=float).reshape(1, 2), t)[0])
 
     def begin(self) -> Decide:
-        chart, nodes, _ = self._layout
+        chart, nodes, _ = self.placed
         model, plant = (dynamics(chart, self.fine, self.dt, in_states, on_path=True) for in_states in (False, True))
 
         def decide(t: float, state: Array, outputs: Array) -> Phase:
@@ -80,7 +80,8 @@ class GridPolicy(Controller):
         return decide
 
     @cached_property
-    def _layout(self) -> Layout:
+    def placed(self) -> Layout:
+        """The `layout`; without one, the layers are at the nodes of `grid`."""
         if self.layout:
             return self.layout
         return Layout(plain_chart(self.problem), self.grid, np.zeros(self.layers.shape, dtype=bool))
@@ -90,7 +91,7 @@ class GridPolicy(Controller):
 
     def _values(self, states: Array, t: float) -> Array:
         """Between two layers, the value is linear in time."""
-        (chart, nodes, unknown), step = self._layout, math.floor(t / self.dt + ROUNDING)
+        (chart, nodes, unknown), step = self.placed, math.floor(t / self.dt + ROUNDING)
         before, after, fraction = self._index(step), self._index(step + 1), max(t / self.dt - step, 0.0)
         layer = self.layers[before] + fraction * (self.layers[after] - self.layers[before])
         return self.problem.sign * interpolate_known(nodes, layer, 1.0 * unknown[before], chart.coordinates(states))

@@ -32,4 +32,12 @@ def load_kernels(problem: Problem) -> None:
     interpolate_known(grid, values, values, nothing)
     start = np.array(chart.mapped.start, dtype=float)
     move = next_move(model, grid, levels, values, 0.0, 0.0, start, math.inf)
-    take_step(dynamics(chart, 1.0, 1.0, in_states=True), 0.0, 0.0, float(problem.start[0]), float(problem.start[1]), move[None], 0)
+    take_step(
+        dynamics(chart, 1.0, 1.0, in_states=True),
+        0.0,
+        0.0,
+        float(problem.start[0]),
+        float(problem.start[1]),
+        move[None],
+        0,
+    )

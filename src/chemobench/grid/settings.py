@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 
 class GridSettings(NamedTuple):
-    """The passes, the nodes, the moves, the value iteration and the terminal conditions, in that order."""
+    """The passes, the nodes, the moves, the first entry, the value iteration and the terminal conditions."""
 
     coarse_passes: tuple[float, ...] = (0.25, 0.4)  # fractions of `points`; they only find where the nodes should go
     multiplier_passes: tuple[float, ...] = (0.3, 0.3, 0.3, 0.4, 0.4, 0.5)  # in their place, with terminal conditions
     steps_per_time_scale: int = 15
     min_steps: int = 150
+    min_entry_steps: int = 300  # on a first entry the steps take no memory, and little time
     max_steps: int = 700
     free_time_factor: float = 1.3  # a free final time is sought up to this many times that of the last pass
-    entry_time_factor: int = 3  # the plant may take this many times as long to its target as the recursion went back
+    entry_time_factor: int = 3  # the plant may take this many times as long to its target as the grid says
     max_value_error: float = 1e-3  # of the objective, between the grid's value and its control's; more gets a warning
 
     probes: int = 24  # bang-bang controls that explore a plant whose domain is not known
@@ -32,25 +33,25 @@ class GridSettings(NamedTuple):
     path_substeps: int = 32  # between so many checks, a state bulges past its bound by less than the referee allows
     explicit_substeps: int = 40  # a move that needs more is stiff
     max_substeps: int = 10_000
-    least_change: float = 1e-6  # of a control's way to the safest one
-    reach_margin: float = 0.05  # of two cells: a move that comes so near the next row of nodes ends
-    shortest_move: float = 0.5  # time steps; paths of briefer moves would gain from the error of each
-    longest_move: int = 300
-    patience: tuple[int, int] = (300, 1000)  # substeps of such a move, from a node and from the plant's state
-    shifts: tuple[float, ...] = (-3.0, -1.0, 1.0, 3.0)  # cells
-    hopeless: float = 1e-3  # of a scale: such a move ends once it is so far past a bound
-    near_best: float = 4.0  # steps' gains: the policy follows a bang to the end if it falls short by less
-    splits: int = 3  # the policy may take a quarter of a step, and so on
-    worthwhile: float = 1e-6  # of the objective: what a split must gain
+    least_change: float = 1e-6  # of a control's way from the safest one: if that crosses a bound, all of it does
     zooms: int = 5  # the policy searches ever finer sets of levels around its best so far
+    spread: float = 1.0  # cells; under a strong control it goes on until a whole set lands within so many
+    max_zooms: int = 20
+    splits: int = 3  # the policy may take a quarter of a step, a quarter of that, and so on
+    worthwhile: float = 1e-6  # of the objective: what a split must gain
+
+    shortest_move: float = 1.0  # time steps, on a first entry; a cycle of briefer moves would gain from their errors
+    longest_move: int = 1000  # time steps: more than the whole way to the target
+    patience: tuple[int, int] = (300, 1000)  # substeps of a long bang, from a node and from the plant's state
+    reach_margin: float = 0.05  # of two cells: a move that comes so near the next row of nodes ends
+    shifts: tuple[float, ...] = (-3.0, -1.0, 1.0, 3.0)  # cells, in the shortest move: a node steers by so many
+    hopeless: float = 1e-3  # of a scale: a move ends once it is so far past a bound
+    near_best: float = 4.0  # steps' gains: the policy follows a bang to the end if it falls short by less
+    max_cycles: int = 60  # of four Gauss-Seidel sweeps
+    swept: tuple[float, float] = (2e-4, 5e-6)  # a cycle's relative change that counts as none; the second if careful
 
     settled: float = 1e-4  # the relative change of the gain of one more step, between two checks, that counts as none
     max_leak: float = 0.01  # a value that draws more on what lies off the grid is unknown
-    max_cycles: int = 60  # of four Gauss-Seidel sweeps
-    swept: tuple[float, float] = (
-        2e-4,
-        5e-6,
-    )  # the relative change in a cycle that counts as none; the second if careful
     first_check: int = 16
     max_iterations: int = 2**14
 

@@ -120,7 +120,7 @@ def tabulate_cells(model: Dynamics, grid: Grid, levels: Array, table: Table, beg
         if single:
             _steer(model, levels, grid.first[i], grid.second[j], tried)
         try_levels(model, 0.0, longest, grid.first[i], grid.second[j], tried, brief)
-        model.reach[2, 0] = 0.0
+        model.reach[2, 0] = 0.0  # the upper bang alone may be brief, for then brief moves make no cycle
         take_step(model, 0.0, longest, grid.first[i], grid.second[j], brief, len(levels) - 1)
         model.reach[2, 0] = SETTINGS.shortest_move * model.period
         keep_inside(model, 0.0, longest, grid.first[i], grid.second[j], brief)
