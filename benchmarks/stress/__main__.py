@@ -23,8 +23,7 @@ def main(arguments: Sequence[str]) -> int:
     options = _parser().parse_args(arguments)
     try:
         families = list(dict.fromkeys(options.families or (PROVABLE if options.certify else FAMILIES)))
-        others = campaign.PAPERS if options.certify else campaign.OTHERS
-        suite = campaign.suite(families, options.seed, options.cases, options.starts, others)
+        suite = campaign.suite(families, options.seed, options.cases, options.starts, bool(options.certify))
         certify = proof_options(True, proofs.GAP, options.certify) if options.certify else None
         engine, settings = LocalEngine(options.jobs, options.timeout), RunSettings(options.timeout, certify=certify)
         rows = run_and_report(suite, options.out, engine, settings, report=False, quiet=True)

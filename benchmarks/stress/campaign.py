@@ -23,12 +23,13 @@ ESTIMATE = re.compile(r"(?:about|residual is) (\d[.\d]*e[-+]\d+)")
 
 
 def suite(
-    families: Sequence[str], seed: int, cases: int, wide_starts: int = WIDE_STARTS, others: Sequence[object] = OTHERS
+    families: Sequence[str], seed: int, cases: int, wide_starts: int = WIDE_STARTS, for_proofs: bool = False
 ) -> Suite:
-    """Return so many cases of each family."""
+    """Return so many cases of each family. A proof runs collocation with default options by itself."""
     wide = {"name": "casadi-collocation", "label": "wide-search", "starts": wide_starts, "seed": 1, "tolerance": 1e-6}
     tables: list[dict[str, Any]] = [draw(family, seed, number) for number in range(cases) for family in families]
-    return parse_suite({"methods": [*JUDGED, wide, *others], "case": tables}, f"stress-{seed}")
+    methods = [wide, *PAPERS] if for_proofs else [*JUDGED, wide, *OTHERS]
+    return parse_suite({"methods": methods, "case": tables}, f"stress-{seed}")
 
 
 def family_of(row: Row) -> str:

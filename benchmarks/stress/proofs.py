@@ -14,7 +14,8 @@ GAP = 1e-3
 
 def is_wrong(row: Row) -> bool:
     """Whether a row passes its bound, or the proof's own control did."""
-    return row.beyond_bound or (row.proof is not None and row.proof.message == CONTRADICTED)
+    proof = row.proof
+    return row.beyond_bound or (proof is not None and ((proof.gap or 0.0) < 0 or proof.message == CONTRADICTED))
 
 
 def summary(rows: Iterable[Row]) -> Table:
@@ -27,12 +28,16 @@ def summary(rows: Iterable[Row]) -> Table:
 
 def faults(rows: Iterable[Row]) -> Table:
     lines: list[list[Cell]] = [
-        [row.heading.case, row.proved_gap, row.proof.message if row.proof else ""]
+        [row.heading.case, gap, row.proof.message if row.proof else ""]
         for row in _best_rows(rows)
-        if row.proved_gap is None or not 0 <= row.proved_gap <= GAP
+        if (gap := _gap(row)) is None or not 0 <= gap <= GAP
     ]
     caption = f"The cases whose best value is not proved to be within {GAP:g} of the optimum."
     return Table("stress-proof-faults", caption, ["case", "proved gap", "message"], lines, {"proved gap": ".1e"})
+
+
+def _gap(row: Row) -> float | None:
+    return min((gap for gap in (row.proved_gap, row.proof.gap if row.proof else None) if gap is not None), default=None)
 
 
 def _best_rows(rows: Iterable[Row]) -> list[Row]:
@@ -41,7 +46,7 @@ def _best_rows(rows: Iterable[Row]) -> list[Row]:
 
 
 def _counts(rows: list[Row]) -> list[Cell]:
-    gaps = [row.proved_gap for row in rows if row.proved_gap is not None]
+    gaps = [gap for gap in map(_gap, rows) if gap is not None]
     seconds = [row.proof.seconds or 0.0 for row in rows if row.proof and row.proof.bound is not None]
     counts = len(rows), len(seconds), sum(map(is_wrong, rows)), sum(0 <= gap <= GAP for gap in gaps)
     return [*counts, max(gaps, default=None), median(seconds) if seconds else None]

@@ -95,14 +95,33 @@ def test_a_reference_optimum_is_bounded_closely(name):
     [
         {"s0": 10, "growth": "0.74*s/(x + s)"},
         {"x0": 1e-3, "horizon": 40},
+        {"x0": 1e-6, "horizon": 1},
         {"growth": "piecewise(s < 2, 0.2*s, s < 7, 0.3 + 0.05*s, 4.55/s)"},
         {"growth": "1.2*s/(7.1 + s) + 0.5*exp(-(s - 6)^2)"},
     ],
-    ids=["full", "trace", "piecewise", "not-zero-at-zero"],
+    ids=["full", "small", "brief-trace", "piecewise", "not-zero-at-zero"],
 )
 def test_an_awkward_chemostat(changes):
     found = chemobench.certify(build("biogas", **MONOD | {"x0": 1, "s0": 8, "horizon": 5} | changes), gap=1e-3)
     assert_tight(found, found.attained, 1e-3)
+
+
+def test_a_law_that_grows_without_substrate_is_bounded_where_s_is_negative_too():
+    problem = build("biogas", **MONOD | {"growth": "0.5 + 0.01*s"}, x0=3, s0=2, horizon=2.5)
+    closed = chemobench.judge(problem, chemobench.OpenLoop.constant(0.0))
+    assert closed.trajectory["s"][-1] < 0
+    assert closed.objective <= chemobench.certify(problem, gap=0.2).bound
+
+
+def test_a_periodic_start_is_tied_to_the_end():
+    states = one_state("u - x", {"min": 0, "max": 3}, end="start")
+    assert_tight(chemobench.certify(custom(horizon=1, maximize={"running": "x"}, states=states), gap=0.02), 1.0, 0.02)
+
+
+def test_a_bound_that_a_refereed_control_passes_is_withheld():
+    too_good = Attained(0.9, np.array([0.0, 1.0]), np.zeros((2, 1)), np.zeros((2, 1)), 0.9)
+    found = prove_bound(custom(**CLOSED_FORMS["bang"][0]).build(), ProofOptions(), too_good)
+    assert (found.bound, found.message) == (None, prove.CONTRADICTED)
 
 
 def random_values(problem, rng, count):

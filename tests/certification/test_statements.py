@@ -31,8 +31,8 @@ def test_a_reactor_in_other_coordinates_has_the_same_paths_and_objective(second_
     assert model.names[2] == second_state
     assert start_of(model) == pytest.approx(np.array([statement.coordinates(start)] * 2), rel=1e-12)
     for x in start * [[0.9, 0.95], [0.3, 0.6]] if problem.sense == "maximize" else start * [[0.9, 1.2], [0.01, 10]]:
-        rate, point = system.rates(0, x, u, p).full().ravel(), np.array([0, *statement.coordinates(x), u])
-        along = (statement.coordinates(x + 1e-6 * rate) - statement.coordinates(x - 1e-6 * rate)) / 2e-6
+        rate, point = system.rates(1, x, u, p).full().ravel(), np.array([1, *statement.coordinates(x), u])
+        along = np.subtract(*(statement.coordinates(x + h * rate) for h in (1e-6, -1e-6))) / 2e-6
         assert evaluated(model.steps, model.rates, point) == pytest.approx(along, rel=1e-6)
         assert evaluated(model.steps, [model.running], point)[0] == pytest.approx(
             problem.sign * float(system.running(0, x, u, p))
@@ -47,7 +47,6 @@ def test_the_target_of_a_fed_batch_is_kept(second_state, s, volume, done):
     statement = next(statements(PROBLEMS[second_state]))
     point = np.array([0, *statement.coordinates(np.array([s, volume], float)), 0])
     assert (max(evaluated(statement.model.steps, statement.model.target, point)) < 1e-12) == done
-    assert point[2] <= statement.model.state_bounds[1][1]
 
 
 @pytest.mark.parametrize("s0", [2, 10])
@@ -73,6 +72,24 @@ def test_a_variation_of_a_reactor_is_stated_as_it_is_given():
         replace(plain, parameters=(12.0,)),
     ):
         assert [each.model.names for each in statements(varied)] == [("t", "x", "s", "D")]
+
+
+@pytest.mark.parametrize("start", [(3.0, 20.0), (0.0, 2.0), (3.0, -1.0)])
+def test_a_start_that_the_keys_would_refuse_keeps_its_rates(start):
+    problem = replace(build("biogas", **MONOD, x0=3, s0=2, horizon=2), start=start)
+    for each in statements(problem):
+        earned = evaluated(each.model.steps, [each.model.running], np.array([0, *start_of(each.model)[0], 0]))[0]
+        assert earned == pytest.approx(float(problem.system.running(0, start, 0, problem.parameters)))
+
+
+def test_a_reactor_takes_no_range_of_the_substrate_for_granted():
+    for problem in PROBLEMS.values():
+        assert all(each.model.state_bounds[0] == (-np.inf, np.inf) for each in statements(problem))
+
+
+def test_a_whole_number_as_a_start_does_not_round_a_free_one():
+    problem = replace(build("custom", **ONE), start=(1,), choices=(chemobench.Choice("x", (0,), 0.5, 2.9),))
+    assert start_of(next(statements(problem)).model).tolist() == [[0.5], [2.9]]
 
 
 ONE = {"horizon": 1, "maximize": {"terminal": "x"}, "controls": {"u": {"min": 0, "max": 1}}}

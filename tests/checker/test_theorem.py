@@ -162,11 +162,27 @@ def test_a_w_that_stops_early_says_nothing_of_later_ends():
         replace(TRUE, value=replace(TRUE.value, w=Spline((W.knots[0], W.knots[1][::-1]), W.coefficients))),
         replace(TRUE, value=replace(TRUE.value, w=Spline(W.knots, W.coefficients[:4]))),
         replace(TRUE, exits=(Wall(1, 1),)),
+        replace(TRUE, exits=(Wall(0.0, 1),)),
+        replace(TRUE, model=replace(TRUE.model, latest=10**400)),
+        replace(TRUE, model=replace(TRUE.model, target="")),
+        replace(TRUE, value=replace(TRUE.value, w=Spline((W.knots[0], W.knots[1] * 1e308), W.coefficients))),
     ],
 )
 def test_a_certificate_of_the_wrong_shape_is_rejected(broken):
     with pytest.raises(NotProved, match="not well formed"):
         check(Certificate.from_bytes(broken.to_bytes()))
+
+
+def test_steps_as_lists_are_rejected():
+    with pytest.raises(NotProved, match="not well formed"):
+        check(replace(TRUE, model=replace(TRUE.model, steps=tuple(map(list, TRUE.model.steps)))))
+
+
+def test_a_wall_with_no_feasible_point_holds():
+    half = certificate(model_of(), claim(plane(lambda t, x: x + 1 - t, 0, 0.5), 1.0))
+    assert check(replace(half, model=model_of(constraints={"c": {"formula": "x^2", "max": 0.24}}))) == half.bound
+    with pytest.raises(NotProved, match="upper wall"):
+        check(replace(half, model=model_of(constraints={"c": {"formula": "x^2", "max": 0.26}})))
 
 
 def test_the_checker_needs_only_numpy():

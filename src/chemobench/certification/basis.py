@@ -59,6 +59,10 @@ class Basis:
             axes.append(Axis(knots, np.ascontiguousarray(powers.transpose(0, 2, 1)), stride // self.places.itemsize))
         return (*axes, *[Axis(np.array([0.0, 1.0]), np.ones((1, 1, 1)), 0)] * (AXES - len(axes)))
 
+    def cells(self, points: Array) -> tuple[Indices, ...]:
+        """Return along each axis the cell of each of the `points` (variables, n)."""
+        return tuple(np.searchsorted(knots[1:-1], own) for knots, own in zip(self.knots, points, strict=False))
+
     def rows(self, points: Array, factors: Array) -> "Rows":
         """At each of the `points` (axes, n), add up the `factors` (1 + axes, n) times W and its derivatives."""
         where, weights = np.zeros((points.shape[1], AXES)), np.zeros((points.shape[1], 1 + AXES))

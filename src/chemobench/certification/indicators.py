@@ -24,7 +24,7 @@ def error_indicators(model: Model, programme: Programme, path: Occupation | None
     The other is where the best relaxed path crosses cells in which W bends sharply, for there it can cheat.
     """
     knots, relaxed = programme.basis.knots, programme.occupation()
-    cells = _cells(knots, relaxed)
+    cells = programme.basis.cells(relaxed.points)
     rates = [np.ones(len(relaxed.times)), *evaluated(model.steps, model.rates, relaxed.points)]
     crossings = relaxed.times * sum(np.abs(v) / np.diff(k)[c] for v, k, c in zip(rates, knots, cells, strict=True))
     errors = []
@@ -32,7 +32,9 @@ def error_indicators(model: Model, programme: Programme, path: Occupation | None
         cheating = crossings * _interpolation_errors(programme, axis)[cells]
         errors.append(_fractions(cells[axis], cheating, len(own) - 1))
         if path:
-            errors[-1] += _fractions(_cells(knots, path)[axis], programme.slack_along(path), len(own) - 1)
+            errors[-1] += _fractions(
+                programme.basis.cells(path.points)[axis], programme.slack_along(path), len(own) - 1
+            )
     return Indicators(knots, errors)
 
 
@@ -44,11 +46,7 @@ def _interpolation_errors(programme: Programme, axis: int) -> Array:
     jumps = np.abs(np.diff(highest, prepend=highest[..., :1], append=highest[..., -1:]))
     lesser = np.minimum(*(np.pad(np.diff(basis.knots[axis]), pad, "edge") for pad in ((1, 0), (0, 1))))
     sizes = jumps * lesser**degree
-    return np.moveaxis(sizes[..., 1:] + sizes[..., :-1], -1, axis)
-
-
-def _cells(knots: tuple[Array, ...], path: Occupation) -> tuple[Indices, ...]:
-    return tuple(np.searchsorted(own[1:-1], values) for own, values in zip(knots, path.points, strict=False))
+    return np.asarray(np.moveaxis(sizes[..., 1:] + sizes[..., :-1], -1, axis))
 
 
 def _fractions(cells: Indices, amounts: Array, count: int) -> Array:

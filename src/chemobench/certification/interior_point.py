@@ -112,8 +112,9 @@ class InteriorPoint:
         band = np.zeros((self.basis.size, self.basis.offsets.max() + 1))
         normal_matrix(rows, np.argsort(rows.first, kind="stable"), self.basis.offsets, weights, band)
         diagonal = band[:, 0].copy()
+        floor = 1e-6 * target / max(1.0, np.abs(self["b"]).max()) ** 2  # for a coefficient that is in no row
         for ridge in RIDGES if np.isfinite(diagonal).all() else ():
-            band[:, 0] = diagonal * (1 + ridge) + 1e-6 * target  # the second term is for a coefficient with no row
+            band[:, 0] = diagonal * (1 + ridge) + floor
             try:
                 factor = cholesky_banded(band.T, lower=True, check_finite=False)
             except LinAlgError:

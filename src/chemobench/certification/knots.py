@@ -45,6 +45,8 @@ def _first_density(model: Model, axis: int, line: Array, moving: list[Array], pa
         spread = KNOTS.spread * max(np.ptp(points[axis]), 1e-3 * span)
         near = np.arctan((line[:, None] - points[axis]) / spread).mean(axis=1)
         total = total + KNOTS.occupied / len(moving) * _cumulative(np.diff(near))
+    if paths:  # an objective that grows exponentially needs cells for each factor of e, in time and in what grows
+        total = total + KNOTS.exponential * _exponential_growth(model, paths[0], axis) * LINE
     if axis == 0:
         return total + KNOTS.final * _cumulative(-np.diff(np.log(1.01 - LINE)))
     if moving:
@@ -54,6 +56,16 @@ def _first_density(model: Model, axis: int, line: Array, moving: list[Array], pa
         logarithm = np.log(np.minimum(line, most) + least / 2)
         total = total + KNOTS.logarithmic * np.maximum(logarithm - logarithm[0] - 1, 0)
     return total
+
+
+def _exponential_growth(model: Model, path: Occupation, axis: int) -> float:
+    """Return by how many factors of e, beyond a few, the running objective grows along a path that moves one way."""
+    size = np.abs(evaluated(model.steps, [model.running], path.points)[0])
+    first, middle, last = (np.median(each) for each in np.array_split(size, 9)[::4])
+    changes = np.diff(path.points[axis])
+    if not (0 < first < middle < last and ((changes >= 0).all() or (changes <= 0).all())):
+        return 0.0
+    return float(max(np.log(last / first) - 3, 0))
 
 
 def _adapted(earlier: Indicators, axis: int, line: Array) -> Array:

@@ -46,9 +46,16 @@ class Programme:
         self.history: list[tuple[float, float]] = []  # the duality gap and the objective after each iteration
         self._broken = [np.empty((0, len(each.cells))) for each in self._samplers]  # where each inequality has been
         self._worst = np.zeros((3, len(basis.knots[0]) - 1))  # minus the least room, by kind and cell of the time
-        for k, sampler in enumerate(self._samplers):
-            found = sampler.at(sampler.grid(PROGRAMME.solid_density if sampler.solid else PROGRAMME.flat_density))
-            self._add(k, found, np.isfinite(found.constant), PROGRAMME.first_product, None)
+        grids = [
+            each.at(each.grid(PROGRAMME.solid_density if each.solid else PROGRAMME.flat_density))
+            for each in self._samplers
+        ]
+        most = max(
+            np.nanmax(np.abs(found.constant), initial=0) * own for found, own in zip(grids, self._weights, strict=True)
+        )
+        self._size = max(1.0, most / scale / PROGRAMME.large)  # of W, where it is largest
+        for k, found in enumerate(grids):
+            self._add(k, found, np.isfinite(found.constant), PROGRAMME.first_product * self._size, None)
         if len(set(self._kinds[self._method.owners])) < len(conditions):
             raise SolveError("no state was found that meets the constraints and the terminal conditions")
 
@@ -163,7 +170,7 @@ class Programme:
 
     def _add(self, k: int, found: Samples, keep: Mask, complementarity: float, slack: Array | None) -> None:
         points, b = found.points[keep], -found.constant[keep] * self._weights[k] / self._scale
-        typical = PROGRAMME.typical_slack * (found.speed[keep] + np.abs(b))
+        typical = PROGRAMME.typical_slack * (found.speed[keep] * self._size + np.abs(b))
         slack = np.abs(b) + typical if slack is None else slack
         self._method.append(
             points=np.pad(points, ((0, 0), (0, len(self._samplers[-1].cells) - points.shape[1]))),

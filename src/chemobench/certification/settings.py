@@ -8,6 +8,7 @@ class ProgrammeSettings(NamedTuple):
     flat_density: float = 2.0
     solid_density: float = 1.5
     typical_slack: float = 0.3  # of a row's natural size. More makes W wild, and less makes too many rows active
+    large: float = 3.0  # times the objective: where more can be earned, W is larger, and so is the typical slack
     first_product: float = 0.1  # of a row's slack and its multiplier
     correctors: int = 2  # of each Newton step
     parents: int = 1000  # rows beside which new points are tried in each iteration
@@ -38,6 +39,7 @@ class KnotSettings(NamedTuple):
     occupied: float = 1.0  # the best paths
     curved: float = 0.1  # the rates, for each unit of the integral of the root of their relative curvature
     logarithmic: float = 0.2  # a positive state, for each factor of e that it spans
+    exponential: float = 0.5  # for each factor of e by which the running objective grows, beyond the first three
     final: float = 0.3  # the last instants
     adapted: float = 3.0  # the last spline's knots, moved to where its gap arose, against 1 for all the above
     spread: float = 0.05  # of a path's extent: the distance over which it draws knots

@@ -32,4 +32,7 @@ def _checked(file: Path) -> int:
         return 1
     side = "most" if certificate.sense == "maximize" else "least"
     print(one_line(f"{file}: proved: the optimum is at {side} {float(bound)!r}"), flush=True)
+    model, n = certificate.model, len(certificate.model.rates)
+    states, controls = ", ".join(map(str, model.names[1 : 1 + n])), ", ".join(map(str, model.names[1 + n :]))
+    print(one_line(f"its model has the states {states} and the controls {controls}"), file=sys.stderr)
     return 0
