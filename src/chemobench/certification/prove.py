@@ -74,7 +74,7 @@ def _gaps(distance: float, bound: float, attained: Attained) -> tuple[float, flo
 
 def _shortfall(problem: Problem, wanted: float, gap: float | None, why: str) -> str:
     if gap is None:
-        return "the bound is proved, but collocation found no feasible control, so it is not known how tight it is"
+        return "the bound is proved, but no feasible control was found, so it is not known how tight it is"
     if gap <= wanted:
         return ""
     if any(each.time is not None for each in problem.constraints):

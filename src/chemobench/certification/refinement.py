@@ -100,11 +100,13 @@ class Refinement:
                 return
             until = min(self.deadline - self.reserve, (before + self.deadline) / 2)
             found = find_ceilings(programme.conditions, proposal, min(SEARCH.enclosure * allowed, gain / 2), until)
-            if (bound := total(found.claim)) < self.best:
+            if improved := (bound := total(found.claim)) < self.best:
                 self.best, self.reserve = bound, time.monotonic() - before
                 yield found.claim
             spent = bound - programme.objective < allowed
             if (spent and self.goal.attained is None) or (too_coarse and (spent or time_for(1))):
+                return
+            if not (improved or any(each.size for each in found.breaches)):  # nothing to mend
                 return
             programme.include(found.breaches)
 

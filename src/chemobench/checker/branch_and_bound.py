@@ -26,6 +26,7 @@ class NotProved(Exception):
 
     @classmethod
     def near(cls, inequality: Inequality, point: Array) -> "NotProved":
+        """Say that an `inequality` could not be proved at a `point`."""
         names = "(t, x, u)" if inequality.factors.keys() != {None} else "(t, x)"
         return cls(f"{inequality.name} is not proved near {names} = ({', '.join(f'{v:.6g}' for v in point)})")
 

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 
 from chemobench.certification import Attained, ProofOptions, ProvedBound, no_proof_reason, prove_bound
 from chemobench.core import Problem
+from chemobench.referee import Verdict
 
 from .attempt import guarded_attempt
 from .gaps import gap_unit
 from .job import Job
 from .proof_outcome import ProofOutcome
 from .store.fingerprint import PROOF_GUIDE
+from .suite.cases import MethodEntry
 from .timing.stopwatch import Stopwatch
 from .workers.worker import Lost, Signal
 
+SECOND_GUIDE = MethodEntry(PROOF_GUIDE.label, "hjb-grid")
+SECOND_GUIDE_UNTIL = 0.3  # of the time limit: after that, a doubtful control will do
 LEAST_FRACTION = 0.1  # of the time limit, which is left to the proof however long a failed solve has taken
 # A proof looks at its clock only between its steps, so it counts as stuck only well after its time limit.
 STUCK_FACTOR, STUCK_SECONDS = 2.0, 60.0
@@ -25,16 +29,33 @@ def certify_problem(problem: Problem, options: ProofOptions, watch: Stopwatch | 
     if reason := no_proof_reason(problem):
         return ProvedBound(None, problem.sense, message=reason)
     with nullcontext(watch) if watch else Stopwatch() as watch:
-        with watch.one_off():
-            method = PROOF_GUIDE.method()
-        began = watch.read()
-        verdict = guarded_attempt(problem, method, watch=watch).verdict
-        seconds = watch.read().wall - began.wall  # without imports and the compiling of kernels
-    if verdict.objective is None or verdict.trajectory is None:
+        tried, seconds = _guiding_solves(problem, options.time_limit, watch)
+    found = [
+        Attained(value, path.t, path.states, path.controls, gap_unit(value, each.objective_scale), seconds)
+        for each in tried
+        if (value := each.objective) is not None and (path := each.trajectory) is not None
+    ]
+    if not found:
         left = max(options.time_limit - seconds, LEAST_FRACTION * options.time_limit)
         return prove_bound(problem, options.replace(time_limit=left), None)
-    path, size = verdict.trajectory, gap_unit(verdict.objective, verdict.objective_scale)
-    return prove_bound(problem, options, Attained(verdict.objective, path.t, path.states, path.controls, size, seconds))
+    return prove_bound(problem, options, max(found, key=lambda each: problem.sign * each.value))
+
+
+def _guiding_solves(problem: Problem, time_limit: float, watch: Stopwatch) -> tuple[list[Verdict], float]:
+    """Return the verdicts and their seconds, without imports and the compiling of kernels.
+
+    No proof comes near a control that is only a local optimum. So the grid is asked too, if collocation is in doubt.
+    """
+    verdicts, began = [], watch.read().wall
+    for entry in PROOF_GUIDE, SECOND_GUIDE:
+        with watch.one_off():
+            method = entry.method()
+        tried = guarded_attempt(problem, method, watch=watch)
+        verdicts.append(tried.verdict)
+        seconds = watch.read().wall - began
+        if tried.verdict.objective is not None and not (tried.message and seconds < SECOND_GUIDE_UNTIL * time_limit):
+            break
+    return verdicts, seconds
 
 
 @dataclass(frozen=True)
