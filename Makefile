@@ -38,9 +38,9 @@ CASES ?= 100
 stress: $(VENV)/.installed
 	$(BIN)/python -m chemobench.benchmarks.stress --out out/stress-$(SEED) --seed $(SEED) --cases $(CASES)
 
-# Proved bounds on random problems: 60 in each of five families, with 10 s for each proof.
+# Proved bounds on random problems: 60 in each of five families, with 20 s for each proof.
 stress-proofs: $(VENV)/.installed
-	$(BIN)/python -m chemobench.benchmarks.stress --out out/stress-proofs-$(SEED) --seed $(SEED) --cases 60 --starts 8 --certify 10
+	$(BIN)/python -m chemobench.benchmarks.stress --out out/stress-proofs-$(SEED) --seed $(SEED) --cases 60 --starts 8 --certify 20
 
 # What a proof costs: on all reference cases at the default gap, and on some of them as the gap shrinks.
 COSTS := -m chemobench.benchmarks.speed.proofs tests/reference/biogas.toml tests/reference/fed-batch.toml

@@ -5,7 +5,7 @@ for SciPy's import. Where neither matters, use `scipy.optimize.brentq`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ MAX_ITERATIONS = 100
 NEAREST = 1e-9  # how close to the ends a scan looks, as a fraction of the interval
 _GRADED = np.geomspace(NEAREST, 0.04, 181)
 _FRACTIONS = np.concatenate([_GRADED, np.linspace(0.04, 0.96, 231)[1:-1], 1 - _GRADED[::-4]])
+_BESIDE = 1 + np.outer([-1, 1], np.geomspace(1e-7, 0.1, 35)).ravel()
 
 
 class Bracket(NamedTuple):
@@ -51,23 +52,29 @@ def find_root(function: Callable[[float], float], bracket: Bracket) -> float:
     return float(point)
 
 
-def scan_points(low: float, high: float) -> Array:
-    """Return points strictly inside an interval: evenly spaced, and geometric towards both ends."""
-    return low + (high - low) * _FRACTIONS
+def scan_points(low: float, high: float, near: Sequence[float] = ()) -> Array:
+    """Return points strictly inside an interval: evenly spaced, and geometric towards both ends.
+
+    They also crowd towards each place in `near`, where a narrow feature may be.
+    """
+    points = low + (high - low) * _FRACTIONS
+    if not near:
+        return points
+    more = np.outer(near, _BESIDE).ravel()
+    return np.union1d(points, more[(points[0] < more) & (more < points[-1])])
 
 
-def roots(function: Curve, low: float, high: float) -> list[float]:
+def roots(function: Curve, low: float, high: float, near: Sequence[float] = ()) -> list[float]:
     """Return the places inside the interval where the function changes sign, in order."""
-    return [place for place, _ in _crossings(function, low, high)]
+    return [place for place, _ in _crossings(function, scan_points(low, high, near))]
 
 
-def peaks(slope: Curve, low: float, high: float) -> list[float]:
+def peaks(slope: Curve, low: float, high: float, near: Sequence[float] = ()) -> list[float]:
     """Return the local maxima inside the interval, in order, given the function's derivative."""
-    return [place for place, falling in _crossings(slope, low, high) if falling]
+    return [place for place, falling in _crossings(slope, scan_points(low, high, near)) if falling]
 
 
-def _crossings(function: Curve, low: float, high: float) -> list[tuple[float, bool]]:
-    points = scan_points(low, high)
+def _crossings(function: Curve, points: Array) -> list[tuple[float, bool]]:
     values = function(points)
     signed = np.isfinite(values) & (values != 0)
     points, values = points[signed], values[signed]

@@ -201,3 +201,10 @@ def test_paths_that_blow_up_have_no_bound():
     )
     assert found.bound is None
     assert found.message
+
+
+def test_a_peak_that_collocation_and_the_grid_both_miss():
+    """They take 10.03 on the wide peak. The bound shows that the strategy which holds the narrow one is optimal."""
+    keys = draw("narrow-peaks", 0, 57)
+    del keys["name"]
+    assert_tight(chemobench.certify(build(keys.pop("problem"), **keys), gap=1e-3), 6.723376466, 1e-3)

@@ -95,6 +95,28 @@ def test_the_proof_is_guided_by_a_refereed_collocation(prover):
     assert attained.seconds > 0
 
 
+@pytest.mark.parametrize(
+    ("answers", "limit", "guiding"),
+    [
+        ([(1.0, "")], 50, 1.0),
+        ([(1.0, "in doubt"), (None, "declined"), (2.0, "")], 50, 2.0),
+        ([(2.0, "in doubt"), (1.0, "")], 50, 2.0),
+        ([(1.0, "in doubt")], 1e-9, 1.0),
+        ([(None, "failed"), (2.0, "in doubt")], 1e-9, 2.0),
+    ],
+)
+def test_other_methods_are_asked_while_the_control_is_in_doubt(prover, monkeypatch, answers, limit, guiding):
+    path, left = SimpleNamespace(t=None, states=None, controls=None), list(answers)
+
+    def answer(*given, **more):
+        value, message = left.pop(0)
+        return Attempt(Verdict("ok" if value else "failed", message, objective=value, trajectory=path))
+
+    monkeypatch.setattr(proof_job, "guarded_attempt", answer)
+    cb.certify(REACTOR, time_limit=limit)
+    assert (prover.asked[0][1].value, left) == (guiding, [])
+
+
 def test_a_failed_collocation_still_counts_against_the_time_limit(prover, monkeypatch):
     def slow_failure(*given, **more):
         time.sleep(0.05)

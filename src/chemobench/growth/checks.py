@@ -46,7 +46,8 @@ _HAZARDS: dict[tuple[int, ...], Callable[[ca.SX, ca.SX], ca.SX]] = {  # from an 
     (ca.OP_TAN,): lambda a, b: ca.cos(a),
     (ca.OP_ATANH, ca.OP_ASIN, ca.OP_ACOS, ca.OP_ACOSH): lambda a, b: 1 - a**2,
     (ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_FABS, ca.OP_SIGN, ca.OP_ATAN2, ca.OP_HYPOT): lambda a, b: a,
-    (ca.OP_EXP,): lambda a, b: a,  # harmless, but it marks the middle of a narrow dip
+    (ca.OP_EXP,): lambda a, b: a,  # harmless, but it marks the middle of a narrow dip or peak
+    (ca.OP_TANH, ca.OP_ATAN, ca.OP_ERF): lambda a, b: 1 + ca.log1p(a**2),  # never near zero, and least amid a step
     (ca.OP_COPYSIGN,): lambda a, b: a * b,
     (ca.OP_FMIN, ca.OP_FMAX, ca.OP_LT, ca.OP_LE): lambda a, b: a - b,
     (ca.OP_FLOOR, ca.OP_CEIL): lambda a, b: ca.sin(math.pi * a),
@@ -88,6 +89,11 @@ def corners_of(law: GrowthLaw, s_max: float, x_max: float) -> tuple[Corner, ...]
     return _survey(law, s_max, x_max if law.density_dependent else s_max).corners
 
 
+def landmarks_of(law: GrowthLaw, s_max: float) -> tuple[float, ...]:
+    """Return the s at which a law may have a peak, a dip or a step that is too narrow for an even scan."""
+    return _survey(law, s_max, s_max).landmarks
+
+
 class _Fault(NamedTuple):
     what: str
     hint: str = ""
@@ -96,6 +102,7 @@ class _Fault(NamedTuple):
 class _Survey(NamedTuple):
     fault: _Fault | None
     corners: tuple[Corner, ...]
+    landmarks: tuple[float, ...]
 
 
 @lru_cache(maxsize=1024)
@@ -107,7 +114,8 @@ def _survey(law: GrowthLaw, s_max: float, x_max: float) -> _Survey:
     with np.errstate(all="ignore"):
         found = dict.fromkeys(each for line in lines for each in line.findings())
     corners = sorted((each for each in found if isinstance(each, Corner)), key=lambda corner: not corner.kink)
-    return _Survey(next((each for each in found if isinstance(each, _Fault)), None), tuple(corners))
+    fault = next((each for each in found if isinstance(each, _Fault)), None)
+    return _Survey(fault, tuple(corners), tuple(each for each in found if isinstance(each, float)))
 
 
 class _Hazards(NamedTuple):
@@ -146,13 +154,14 @@ class _Line:
     end: float
     held: float
 
-    def findings(self) -> Iterator[_Fault | Corner]:
-        """Yield what is wrong, causes before their effects, and the corners."""
+    def findings(self) -> Iterator[_Fault | Corner | float]:
+        """Yield what is wrong, causes before their effects, the corners and the landmarks."""
         points = self.end * _ALONG
         curves, slopes = self._curves(points)
         finite = np.sort(np.abs(curves[0, np.isfinite(curves[0]) & (_ALONG >= 0.05)]))
         usual = float(finite[len(finite) // 2] or finite[-1]) if len(finite) else 0.0
         places = self._places(points, curves, slopes)
+        yield from places.suspect.tolist() if self.along == "s" else ()
         yield from (_Fault(f"is undefined {self._at(place)}") for place in places.undefined)
         defects = [(self._defect(place, usual), place) for place in np.unique(places.zeros) if place < self.end]
         yield from (_Fault(f"{defect} {self._at(place)}") for defect, place in defects if defect == _POLE)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from chemobench.arrays import Array
 from chemobench.growth import GrowthLaw
+from chemobench.growth.checks import landmarks_of
 from chemobench.roots import peaks, roots
 
 from .chemostat.turnpike import find_turnpike
@@ -87,7 +88,7 @@ class QuantizedChemostat:
 
     def equilibria(self, dilution: float) -> list[float]:
         """Return s at each equilibrium with biomass: the stable s_a, and then the saddle s_b if there is one."""
-        return roots(lambda s: self.steady_dilution(s) - dilution, 0, self.s_in)
+        return roots(lambda s: self.steady_dilution(s) - dilution, 0, self.s_in, self._landmarks)
 
     def most_productive(self) -> float:
         """Return s at the equilibrium with the largest output."""
@@ -108,11 +109,16 @@ class QuantizedChemostat:
             return Interval(np.inf, 0.0)
         low = max(self._crossings(ceiling, 0, inside), default=0.0)
         high = [min(self._crossings(y, inside, self.s_in), default=self.s_in) for y in (ceiling, sensor.lower[region])]
-        high += peaks(lambda s: -self._slope(s), inside if top else high[0], high[1])  # mu may dip between two peaks
+        # mu may dip between two peaks:
+        high += peaks(lambda s: -self._slope(s), inside if top else high[0], high[1], self._landmarks)
         return Interval(float(self.steady_dilution(low)), float(self.steady_dilution(high).min()))
 
     def _crossings(self, level: float, low: float, high: float) -> list[float]:
-        return roots(lambda s: self.steady_output(s) - level, low, high)
+        return roots(lambda s: self.steady_output(s) - level, low, high, self._landmarks)
+
+    @property
+    def _landmarks(self) -> tuple[float, ...]:
+        return landmarks_of(self.growth, self.s_in)
 
     def _slope(self, s: Array) -> Array:
         x = self.steady_biomass(s)

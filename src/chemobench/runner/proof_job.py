@@ -17,8 +17,9 @@ from .suite.cases import MethodEntry
 from .timing.stopwatch import Stopwatch
 from .workers.worker import Lost, Signal
 
-SECOND_GUIDE = MethodEntry(PROOF_GUIDE.label, "hjb-grid")
-SECOND_GUIDE_UNTIL = 0.3  # of the time limit: after that, a doubtful control will do
+# No proof comes near a control that is only a local optimum. So these are asked in turn, until one has no doubt.
+GUIDES = PROOF_GUIDE, *(MethodEntry(PROOF_GUIDE.label, name) for name in ("singular-feedback", "hjb-grid"))
+GUIDES_FRACTION = 0.3  # of the time limit: after that, a doubtful control will do
 LEAST_FRACTION = 0.1  # of the time limit, which is left to the proof however long a failed solve has taken
 # A proof looks at its clock only between its steps, so it counts as stuck only well after its time limit.
 STUCK_FACTOR, STUCK_SECONDS = 2.0, 60.0
@@ -42,18 +43,16 @@ def certify_problem(problem: Problem, options: ProofOptions, watch: Stopwatch | 
 
 
 def _guiding_solves(problem: Problem, time_limit: float, watch: Stopwatch) -> tuple[list[Verdict], float]:
-    """Return the verdicts and their seconds, without imports and the compiling of kernels.
-
-    No proof comes near a control that is only a local optimum. So the grid is asked too, if collocation is in doubt.
-    """
+    """Return the verdicts and their seconds, without imports and the compiling of kernels."""
     verdicts, began = [], watch.read().wall
-    for entry in PROOF_GUIDE, SECOND_GUIDE:
+    for entry in GUIDES:
         with watch.one_off():
             method = entry.method()
         tried = guarded_attempt(problem, method, watch=watch)
         verdicts.append(tried.verdict)
-        seconds = watch.read().wall - began
-        if tried.verdict.objective is not None and not (tried.message and seconds < SECOND_GUIDE_UNTIL * time_limit):
+        late = (seconds := watch.read().wall - began) > GUIDES_FRACTION * time_limit
+        sure = tried.verdict.status == "ok" and not tried.message
+        if sure or (late and any(each.status == "ok" for each in verdicts)):
             break
     return verdicts, seconds
 

@@ -9,7 +9,7 @@ from chemobench.arrays import Array
 from chemobench.case_cache import case_cache
 from chemobench.core import Assumption
 from chemobench.growth import Kinetics
-from chemobench.growth.checks import corners_of
+from chemobench.growth.checks import corners_of, landmarks_of
 from chemobench.growth.law import evaluate
 from chemobench.roots import Bracket, find_root, scan_points
 
@@ -25,7 +25,7 @@ def standing_assumptions(reactor: Chemostat) -> tuple[Assumption, ...]:
     mu, s_in = reactor.growth, reactor.s_in
     if mu.density_dependent:
         return (Assumption(PAPER, "Standing Assumptions", False, "mu must depend on s alone, but depends on x too"),)
-    s = scan_points(0, s_in)
+    s = scan_points(0, s_in, landmarks_of(mu, s_in))
     values = evaluate(_with_derivatives(mu.kinetics), np.append(0.0, s), 0.0, mu.values)
     at_zero, (rate, slope, curvature) = values[0, 0], values[:, 1:]
     # (mu'/mu^2)' has the sign of mu mu'' - 2 mu'^2, and is negative near zero if mu(0) = 0.

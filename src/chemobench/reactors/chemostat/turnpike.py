@@ -13,6 +13,7 @@ from chemobench.arrays import Array
 from chemobench.case_cache import case_cache
 from chemobench.core import Assumption
 from chemobench.growth import GrowthLaw, Kinetics
+from chemobench.growth.checks import landmarks_of
 from chemobench.growth.law import evaluate
 from chemobench.roots import peaks, scan_points
 
@@ -50,7 +51,7 @@ def _phi(growth: GrowthLaw, s_in: float, s: Array, z: float, by_s: int = 0) -> A
 
 def find_turnpike(growth: GrowthLaw, s_in: float, z1: float) -> Turnpike | None:
     """Return the highest maximum of phi(., z1) in (0, s_in), or None if there is none."""
-    levels = peaks(lambda s: _phi(growth, s_in, s, z1, by_s=1), 0.0, s_in)
+    levels = peaks(lambda s: _phi(growth, s_in, s, z1, by_s=1), 0.0, s_in, landmarks_of(growth, s_in))
     if not levels:
         return None
     heights = _phi(growth, s_in, np.array(levels), z1)

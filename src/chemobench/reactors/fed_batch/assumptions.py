@@ -8,7 +8,7 @@ from chemobench.arrays import Array
 from chemobench.case_cache import case_cache
 from chemobench.core import Assumption
 from chemobench.growth import GrowthLaw
-from chemobench.growth.checks import corners_of
+from chemobench.growth.checks import corners_of, landmarks_of
 from chemobench.roots import peaks, scan_points
 
 from .model import FedBatchReactor
@@ -56,15 +56,15 @@ def _highest_stall(reactor: FedBatchReactor, s0: float, x0: float) -> float | No
 
 @case_cache
 def _zeros(growth: GrowthLaw, low: float, high: float, x: float) -> Array:
-    s = scan_points(low, high)
+    s = scan_points(low, high, near := landmarks_of(growth, high))
     mu = growth(s, x)
-    troughs = np.array(peaks(lambda at: -growth(at, x, by_s=1), low, high))  # a scan steps over a double root
+    troughs = np.array(peaks(lambda at: -growth(at, x, by_s=1), low, high, near))  # a scan steps over a double root
     return np.append(s[mu <= 0], troughs[growth(troughs, x) <= NO_GROWTH * mu.max()])
 
 
 def positive_growth(reactor: FedBatchReactor) -> Assumption:
     """Assumption 1, at zero and from s_ref up."""
-    s = np.append(0.0, scan_points(reactor.s_ref, reactor.s_in))
+    s = np.append(0.0, scan_points(reactor.s_ref, reactor.s_in, landmarks_of(reactor.growth, reactor.s_in)))
     mu = reactor.growth(s)
     wrong = np.flatnonzero(np.where(s > 0, mu <= 0, mu != 0))
     detail = "mu is zero at s = 0 and positive above"

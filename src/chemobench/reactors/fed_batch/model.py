@@ -8,6 +8,7 @@ import casadi as ca
 
 from chemobench.core import Equations, System
 from chemobench.growth import GrowthLaw, Kinetics
+from chemobench.growth.checks import landmarks_of
 from chemobench.reactors.chemostat.model import chemostat_rates
 from chemobench.roots import NEAREST, peaks
 
@@ -33,7 +34,7 @@ class FedBatchReactor:
         """The local maxima of mu in (0, s_in), in order. A law that depends on biomass has no fixed ones."""
         if self.growth.density_dependent:
             return ()
-        return tuple(peaks(lambda s: self.growth(s, by_s=1), 0.0, self.s_in))
+        return tuple(peaks(lambda s: self.growth(s, by_s=1), 0.0, self.s_in, landmarks_of(self.growth, self.s_in)))
 
     @property
     def rises_at_the_feed(self) -> bool:
