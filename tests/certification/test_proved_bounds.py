@@ -83,6 +83,21 @@ def test_a_gap_of_a_millionth():
 REFERENCE = known("biogas") | known("fed-batch")
 
 
+def test_a_smaller_gap_first_proves_what_the_default_gap_would():
+    """So a gap that cannot be reached in the time limit does not give a worse bound."""
+    problem = REFERENCE["monod-7-8"].problem()
+    best = chemobench.solve(problem, "casadi-collocation")
+    path = best.trajectory
+    attained = Attained(best.objective, path.t, path.states, path.controls, best.objective)
+
+    def first_within_default(gap):
+        with np.errstate(all="ignore"):
+            bounds = (each.bound for each in prove._certificates(problem, gap, attained, time.monotonic() + 1000))
+            return next(bound for bound in bounds if bound <= best.objective * (1 + 1e-4))
+
+    assert first_within_default(1e-9) == pytest.approx(first_within_default(1e-4), rel=1e-9)
+
+
 @pytest.mark.parametrize(
     "name", ["monod-7-8", "monod-1-4.5", "contois-lean", "monod-long", "tessier", "no-peak", "two-peaks", "both-peaks"]
 )

@@ -66,12 +66,24 @@ class Refinement:
             programme = Programme(wanted, basis, goal.scale)
             if self.best == math.inf and goal.tolerance < SEARCH.rough * goal.scale:  # in case the time runs out
                 yield from self._improved(programme, SEARCH.rough * goal.scale, 1)
-            yield from self._improved(programme, goal.tolerance, SEARCH.max_proofs)
+            for tolerance in self._milestones():
+                if tolerance == goal.tolerance or self._excess() > tolerance:
+                    yield from self._improved(programme, tolerance, SEARCH.max_proofs)
+                if self._excess() > tolerance:
+                    break
             if self._stalled(programme):
                 self.ending = STALLED
                 return
             self._objectives.append(programme.objective)
             paths, earlier = [*known, programme.occupation()], error_indicators(self.model, programme, goal.path)
+
+    def _milestones(self) -> list[float]:
+        """The tolerances to reach in turn, so that a goal which takes too long does not cost the easier ones."""
+        easier = [gap * self.goal.scale for gap in SEARCH.milestones] if self.goal.attained is not None else []
+        return [*(each for each in easier if each > 2 * self.goal.tolerance), self.goal.tolerance]
+
+    def _excess(self) -> float:
+        return math.inf if self.goal.attained is None else self.best - self.goal.attained
 
     def _stalled(self, programme: Programme) -> bool:
         """Whether the last finer splines gained little. One is enough to tell if the best path leaves the box."""

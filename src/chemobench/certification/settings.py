@@ -59,6 +59,7 @@ class SearchSettings(NamedTuple):
     enclosure: float = 0.3  # and to the enclosures.
     hopeful: float = 0.6  # of the wanted gap: a spline whose objective exceeds this is too coarse
     rough: float = 0.03  # the gap of a first, quick proof
+    milestones: tuple[float, ...] = (1e-4, 1e-5, 1e-6)  # gaps that are proved on the way to a smaller one
     reduction: float = 0.2  # of the duality gap, that an iteration aims for
     least_gain: float = 0.15  # of the gap that is left: less is not worth a proof, or a finer spline
     leaving: float = 0.05  # if more of the best relaxed path leaves the box, the box may be at fault
